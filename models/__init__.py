@@ -1,0 +1,1 @@
+"""The engineering behind gearwatch. The names in `__all__` are public."""

@@ -1,0 +1,1 @@
+"""The gearwatch application. It has no public names; see `models` for those."""
