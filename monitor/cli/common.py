@@ -1,0 +1,67 @@
+"""What the commands share: the config, and output for people and for programs."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import click
+import msgspec
+
+from models.builtin import BUILT_IN_DESIGNS
+from models.design import Design
+from monitor.config.load import find_config, load_config
+from monitor.config.schema import Config
+from monitor.errors import UsageError, printable, suggest
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, for programs.")
+
+_STYLES = {"critical": "bold red", "warning": "yellow", "ok": "green"}
+
+
+def given_config_path() -> Path | None:
+    path: Path | None = click.get_current_context().find_root().params.get("config")
+    return path
+
+
+def get_config() -> Config:
+    return load_config(find_config(given_config_path()))
+
+
+def find_design(name: str) -> Design:
+    """A design of the config; a built-in one needs no config."""
+    path = find_config(given_config_path())
+    designs = load_config(path).designs if path else BUILT_IN_DESIGNS
+    if name not in designs:
+        raise UsageError(f"unknown design {name!r}; {suggest(name, designs)}")
+    return designs[name]
+
+
+def print_json(value: object) -> None:
+    """Takes structs and dataclasses too. NaN and infinity become null."""
+    click.echo(msgspec.json.format(msgspec.json.encode(value), indent=2))
+
+
+def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], title: str | None = None) -> None:
+    """Cells are plain text, never markup. None shows as a dash, and a float with four digits."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for header in headers:
+        table.add_column(Text(header), overflow="fold")
+    for row in rows:
+        cells = [_cell(value) for value in row]
+        table.add_row(*(Text(cell, _STYLES.get(cell, "")) for cell in cells))
+    # In a pipe nothing is wrapped, so that a row stays a line.
+    console = Console(width=None if sys.stdout.isatty() else 10_000)
+    if title:
+        console.print(Text(printable(title), "bold"))
+    console.print(table)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    return "-" if value is None else printable(str(value))

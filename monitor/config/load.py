@@ -1,0 +1,184 @@
+"""Find the config file, read it with its drop-ins, and resolve names into designs and gearboxes."""
+
+import codecs
+import os
+import tomllib
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import msgspec
+
+from models.builtin import BUILT_IN_DESIGNS, BUILT_IN_MATERIALS
+from models.design import Design, DesignError, Material
+from models.gearbox import build_model
+from monitor.config import schema
+from monitor.config.convert import check_known, convert
+from monitor.config.schema import Config, Gearbox, GearboxSettings
+from monitor.config.sources import Source
+from monitor.errors import UsageError, suggest
+from monitor.facts import gear_key
+
+_PLAIN_TABLES: dict[str, type] = {
+    "daemon": schema.Daemon,
+    "mqtt": schema.Mqtt,
+    "database": schema.Database,
+    "http": schema.Http,
+    "alerts": schema.Alerts,
+    "webhook": schema.Webhook,
+    "home_assistant": schema.HomeAssistant,
+}
+_USUAL_PATHS = (Path("gearwatch.toml"), Path("/etc/gearwatch/gearwatch.toml"))
+
+
+def find_config(given: Path | None) -> Path | None:
+    if given:
+        return given
+    if named := os.environ.get("GEARWATCH_CONFIG"):
+        return Path(named)
+    return next((path for path in _USUAL_PATHS if os.access(path, os.F_OK)), None)
+
+
+def load_config(path: Path | None) -> Config:
+    if path is None:
+        raise UsageError(
+            f"no config at {' or '.join(map(str, _USUAL_PATHS))}; write one with `gearwatch init`, or pass -c"
+        )
+    drop_ins = sorted(path.with_name(f"{path.stem}.d").glob("*.toml")) if path.name else []
+    tables = _read_toml(path)
+    for drop_in in drop_ins:
+        _merge(tables, _read_toml(drop_in))
+    try:
+        return _build(tables, path.absolute())
+    except UsageError as error:
+        also = f" (with {', '.join(map(str, drop_ins))})" if drop_ins else ""
+        raise UsageError(f"{path}{also}: {error}") from None
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        raw = path.read_bytes()
+        utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = raw.decode("utf-16" if utf16 else "utf-8-sig")
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except FileNotFoundError:
+        raise UsageError(f"{path}: no such config; write one with `gearwatch -c {path} init`") from None
+    except OSError as error:
+        raise UsageError(f"{path}: cannot read the config: {error.strerror}") from None
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise UsageError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise UsageError(f"{path}: not valid TOML: {error}; mend that line") from None
+
+
+def _merge(base: dict[str, Any], extra: dict[str, Any]) -> None:
+    for key, value in extra.items():
+        if isinstance(value, dict) and isinstance(base.get(key), dict):
+            _merge(base[key], value)
+        elif key == "source" and isinstance(value, list) and isinstance(base.get(key), list):
+            base[key] += value
+        else:
+            base[key] = value
+
+
+def _named_tables(tables: dict[str, Any], key: str) -> dict[str, dict[str, Any]]:
+    named = tables.get(key, {})
+    if not isinstance(named, dict) or not all(isinstance(table, dict) for table in named.values()):
+        raise UsageError(f"{key}: give each one a name, as in [{key}.NAME]")
+    return named
+
+
+def _build(tables: dict[str, Any], path: Path) -> Config:
+    folder = path.parent
+    check_known(tables, [*_PLAIN_TABLES, "timezone", "gearbox", "design", "material", "source"], "")
+    plain: dict[str, Any] = {
+        key: convert(tables[key], kind, key, folder) for key, kind in _PLAIN_TABLES.items() if key in tables
+    }
+    materials = dict(BUILT_IN_MATERIALS)
+    for name, table in _named_tables(tables, "material").items():
+        base = _as_table(materials[name]) if name in materials else {}
+        materials[name] = convert(base | table | {"name": name}, Material, f"material.{name}", folder)
+    # Built-in designs are read like any other, so that an extended material reaches them too.
+    design_tables = {name: _design_table(design) for name, design in BUILT_IN_DESIGNS.items()}
+    designs = {
+        name: _design(name, table, materials, folder)
+        for name, table in (design_tables | _named_tables(tables, "design")).items()
+    }
+    alerts = plain.get("alerts", schema.Alerts())
+    gearboxes = {
+        name: _gearbox(name, convert(table, GearboxSettings, f"gearbox.{name}", folder), designs, alerts)
+        for name, table in _named_tables(tables, "gearbox").items()
+    }
+    for name in _named_tables(tables, "design"):
+        try:
+            build_model(designs[name])
+        except DesignError as error:
+            raise UsageError(f"design.{name}: {error}") from None
+    sources = convert(tables.get("source", []), tuple[Source, ...], "source", folder)
+    for index, source in enumerate(sources):
+        try:
+            source.check_against({name: gearbox.design for name, gearbox in gearboxes.items()})
+        except ValueError as error:
+            raise UsageError(f"source[{index}]: {error}") from None
+    timezone = convert(tables.get("timezone", "UTC"), str, "timezone", folder)
+    try:
+        ZoneInfo(timezone)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise UsageError(f"timezone: {timezone!r} is unknown; use a name such as Europe/Kyiv") from None
+    return Config(
+        path=path, timezone=timezone, designs=designs, gearboxes=gearboxes, sources=sources, **plain
+    )
+
+
+def _as_table(value: object) -> dict[str, Any]:
+    table: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(value))
+    return table
+
+
+def _design_table(design: Design) -> dict[str, Any]:
+    table = _as_table(design)
+    table["stage"] = table.pop("stages")
+    for stage in table["stage"]:
+        for gear in (stage["pinion"], stage["wheel"]):
+            if _as_table(BUILT_IN_MATERIALS.get(gear["material"]["name"])) == gear["material"]:
+                gear["material"] = gear["material"]["name"]
+    return table
+
+
+def _design(name: str, table: dict[str, Any], materials: dict[str, Material], folder: Path) -> Design:
+    where = f"design.{name}"
+    check_known(table, [key.replace("stages", "stage") for key in Design.__dataclass_fields__], where)
+    stages = table.pop("stage", None)
+    if not isinstance(stages, list) or not all(isinstance(stage, dict) for stage in stages):
+        raise UsageError(f"{where}: add its stages, each under [[{where}.stage]]")
+    for index, stage in enumerate(stages):
+        for role in ("pinion", "wheel"):
+            gear = stage.get(role)
+            if isinstance(gear, dict) and isinstance(material := gear.get("material"), str):
+                if material not in materials:
+                    raise UsageError(
+                        f"{where}.stage[{index}].{role}.material: {material!r} is unknown; "
+                        f"{suggest(material, materials)} Add your own under [material.NAME]"
+                    )
+                gear["material"] = _as_table(materials[material])
+    design = convert(table | {"name": name, "stages": stages}, Design, where, folder)
+    if len({gear_key(gear) for gear in design.gear_ids}) < len(design.gear_ids):
+        raise UsageError(f"{where}: two gears' ids share a storage key; rename one of the stages")
+    return design
+
+
+def _gearbox(
+    name: str, settings: GearboxSettings, designs: dict[str, Design], alerts: schema.Alerts
+) -> Gearbox:
+    try:
+        schema.check_topic_part(name, "the id")
+    except ValueError as error:
+        raise UsageError(f"gearbox.{name}: {error}") from None
+    if name == "_daemon":
+        raise UsageError("gearbox._daemon: that id is kept for the daemon's status; choose another")
+    if settings.design not in designs:
+        raise UsageError(
+            f"gearbox.{name}.design: {settings.design!r} is unknown; {suggest(settings.design, designs)}"
+        )
+    return Gearbox(id=name, design=designs[settings.design], settings=settings, alerts=alerts)

@@ -1,0 +1,73 @@
+"""Passwords and tokens, which are read only when needed and never print."""
+
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from monitor.errors import UsageError
+
+_SUFFIXES = ("", "_file", "_env", "_credential")
+
+
+class Secret:
+    """Not a dataclass, so that neither msgspec nor a repr looks inside."""
+
+    def __init__(self, origin: "Origin") -> None:
+        self._origin = origin
+
+    def __repr__(self) -> str:
+        return "<secret>"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Secret) and self._origin == other._origin
+
+    def __hash__(self) -> int:
+        return hash(self._origin)
+
+    def reveal(self) -> str:
+        if not (text := self._origin.read()):
+            raise UsageError(f"{self._origin.key} is empty; give it a value or remove the key")
+        return text
+
+
+@dataclass(frozen=True)
+class Origin:
+    key: str
+    suffix: str
+    value: str = field(repr=False)
+    folder: Path = Path()
+
+    def read(self) -> str:
+        if not self.suffix:
+            return self.value
+        if self.suffix == "_env":
+            if self.value not in os.environ:
+                raise UsageError(f"{self.key}: the environment variable {self.value} is not set")
+            return os.environ[self.value]
+        folder = self.folder
+        if self.suffix == "_credential":
+            if "CREDENTIALS_DIRECTORY" not in os.environ:
+                raise UsageError(f"{self.key}: no systemd credentials here; add LoadCredential= to the unit")
+            folder = Path(os.environ["CREDENTIALS_DIRECTORY"])
+        try:
+            return (folder / self.value).read_text(encoding="utf-8-sig").rstrip("\r\n")
+        except OSError as error:
+            raise UsageError(f"{self.key}: cannot read {folder / self.value}: {error.strerror}") from None
+        except UnicodeError:
+            raise UsageError(f"{self.key}: {folder / self.value} is not UTF-8 text") from None
+
+
+def spellings(name: str) -> list[str]:
+    return [name + suffix for suffix in _SUFFIXES]
+
+
+def take_secret(table: dict[str, Any], name: str, where: str, folder: Path) -> None:
+    """Turn whichever of NAME, NAME_file, NAME_env or NAME_credential the table has into one Secret."""
+    given = [key for key in spellings(name) if key in table]
+    if len(given) > 1:
+        raise UsageError(f"{where}: keep only one of {' and '.join(given)}")
+    for key in given:
+        if not isinstance(value := table.pop(key), str):
+            raise UsageError(f"{where}.{key}: expected text; put the value in quotes")
+        table[name] = Secret(Origin(f"{where}.{key}", key.removeprefix(name), value, folder))

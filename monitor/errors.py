@@ -1,0 +1,33 @@
+"""Errors meant for people: the command prints them without a traceback."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class GearwatchError(Exception):
+    """The job failed."""
+
+    exit_status = 1
+
+
+class UsageError(GearwatchError):
+    """The command line or the config is wrong."""
+
+    exit_status = 2
+
+
+class Refused(UsageError):
+    """One piece of input cannot be a fact. The message is the reason."""
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """Name the nearest known word, or else the first few."""
+    names = list(known)
+    if nearest := get_close_matches(name[:100], names, n=1):
+        return f"did you mean {nearest[0]!r}?"
+    return f"known: {', '.join(names[:12]) or 'none'}{', ...' if len(names) > 12 else ''}"
+
+
+def printable(text: str) -> str:
+    """Spell out control characters, so that users' text cannot forge a log line or steer a terminal."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
