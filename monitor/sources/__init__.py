@@ -1,0 +1,1 @@
+"""Telemetry as gateways send it: the `[[source]]` mappings."""
