@@ -1,0 +1,87 @@
+"""Units as equipment and people spell them, and their worth in ours: kW, N·m, rpm and mm."""
+
+import math
+import re
+import unicodedata
+
+from monitor.errors import UsageError
+
+_LBF_FT = 1.3558179483314004
+_KGF = 9.80665
+
+# The first spelling is the one we print. Letter case, spaces and signs of multiplication do not count.
+_UNITS: dict[str, list[tuple[float, str]]] = {
+    "power": [
+        (1, "kW, kilowatt, kilowatts, кВт"),
+        (1e-3, "W, watt, watts, Вт"),
+        (1e3, "MW, megawatt, megawatts, МВт"),
+        (0.7456998715822702, "hp, bhp, shp, horsepower"),
+        (0.73549875, "PS, cv, metric hp, л.с., к.с."),
+    ],
+    "torque": [
+        (1, "N·m, newton metre, newton metres, newton meter, newton meters, Н·м"),
+        (1e3, "kN·m, кН·м"),
+        (10, "daN·m, m·daN"),
+        (1e-2, "N·cm"),
+        (1e-3, "N·mm"),
+        (_LBF_FT, "lbf·ft, lb·ft, lbs·ft, ft·lbf, ft·lb, ft·lbs, foot pounds, pound feet"),
+        (
+            1e3 * _LBF_FT,
+            "kft·lb, kft·lbf, kft·lbs, klb·ft, klbf·ft, klbs·ft, ft·klb, ft·klbf, kip·ft, ft·kip, ft·kips, "
+            "1000 ft·lb, 1000 ft·lbf, 1000 lbf·ft",
+        ),
+        (_LBF_FT / 12, "lbf·in, lb·in, lbs·in, in·lbf, in·lb, in·lbs"),
+        (_KGF, "kgf·m, kg·m, kp·m, кгс·м"),
+    ],
+    "speed": [
+        (
+            1,
+            "rpm, 1/min, /min, min^-1, r/min, rev/min, revs/min, U/min, tr/min, об/мин, об/хв, мин^-1, 1/мин",
+        ),
+        (30 / math.pi, "rad/s, rad/sec, rad·s^-1, radps, рад/с"),
+        (60, "Hz, c/s, rev/s, rev/sec, r/s, rps, 1/s, s^-1, U/s, Гц, об/с"),
+        (1 / 6, "deg/s, °/s"),
+        (1e3, "krpm"),
+    ],
+    "length": [
+        (1, "mm, millimetre, millimetres, millimeter, millimeters, мм"),
+        (1e-3, "µm, um, micron, microns, micrometre, micrometres, micrometer, micrometers, мкм"),
+        (25.4, 'inch, in, inches, "'),
+        (0.0254, "thou, mil, mils"),
+        (10, "cm, см"),
+        (1e3, "m, м"),
+    ],
+}
+# Here the letter case is the whole difference. None: the spelling does not tell.
+_BY_CASE: dict[str, dict[str, float | None]] = {
+    "power": {"mW": 1e-6, "мВт": 1e-6},
+    "torque": {"mNm": 1e-3, "MNm": 1e6},
+    "speed": {},
+    "length": {"nm": 1e-6, "Mm": None},
+}
+
+
+def _squeezed(name: str) -> str:
+    text = unicodedata.normalize("NFKC", name)
+    return re.sub(r"[\s._*·⋅∙•×^/−–-]|(?<=[\s_])per(?=[\s_])", "", text)
+
+
+def _spelling(name: str) -> str:
+    # A slash is dropped with the other signs, as tag names write rad/s as rad_s; "/min" must not become "min".
+    return _squeezed(re.sub(r"^\s*/", "1/", name))
+
+
+_FACTORS = {
+    quantity: {_spelling(name).casefold(): factor for factor, names in units for name in names.split(", ")}
+    for quantity, units in _UNITS.items()
+}
+
+
+def unit_factor(quantity: str, name: str) -> float:
+    """What one `name` of power, torque, speed or length is in kW, N·m, rpm or mm."""
+    spelling = _spelling(name)
+    factor = _BY_CASE[quantity].get(spelling, _FACTORS[quantity].get(spelling.casefold()))
+    if factor is None:
+        known = ", ".join(names.split(", ")[0] for _, names in _UNITS[quantity])
+        raise UsageError(f"{name[:40]!r} is not a unit of {quantity}; known: {known}")
+    return float(factor)
