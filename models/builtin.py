@@ -1,0 +1,103 @@
+"""The materials and designs that need no config. docs/designs.md says which figures are published."""
+
+from models.design import Design, Dynamics, Gear, Material, Stage
+
+_MATERIALS = (
+    Material(
+        name="20KhN3A",
+        kind="carburised",
+        tensile_strength_mpa=950,
+        hardness_hrc=58,
+        wear_resistance=5.5e6,
+        wear_exponent=1.9,
+    ),
+    Material(name="55F", tensile_strength_mpa=931, hardness_hb=300, wear_resistance=0.4e6, wear_exponent=2.2),
+    Material(
+        name="SCh21-40",
+        kind="cast_iron",
+        tensile_strength_mpa=206,
+        static_strength_mpa=392,
+        hardness_hb=200,
+        elastic_modulus_mpa=100_000,
+        poisson_ratio=0.25,
+        density_kg_m3=7200,
+        size_coefficients=(0.76, 1.18),
+    ),
+    Material(
+        name="MSCh28-48",
+        kind="cast_iron",
+        tensile_strength_mpa=275,
+        static_strength_mpa=471,
+        hardness_hb=220,
+        elastic_modulus_mpa=120_000,
+        poisson_ratio=0.25,
+        density_kg_m3=7200,
+        size_coefficients=(0.82, 0.9),
+    ),
+    # Illustrative: a hardened steel whose wear coefficient stands for running in coal dust.
+    Material(name="er5-steel", tensile_strength_mpa=1400, hardness_hb=430, archard_mm2_per_n=6e-11),
+)
+BUILT_IN_MATERIALS = {material.name: material for material in _MATERIALS}
+
+
+def _drill_gear(teeth: int, profile_shift: float = 0.0) -> Gear:
+    steel = BUILT_IN_MATERIALS["er5-steel"]
+    return Gear(teeth=teeth, profile_shift=profile_shift, material=steel, pitch_error_sd_um=3)
+
+
+_VL10 = Design(
+    name="vl10",
+    note="Twin traction gear of the VL-10 electric locomotive, from published inputs.",
+    rated_power_kw=670,
+    rated_speed_rpm=400,
+    load_factor=1.5,
+    stages=(
+        Stage(
+            name="traction",
+            module_mm=10,
+            face_width_mm=100,
+            helix_angle_deg=24.517,
+            centre_distance_mm=615.222,
+            load_paths=2,
+            pairs_in_mesh=2,
+            pinion=Gear(
+                teeth=23, profile_shift=0.4, material=BUILT_IN_MATERIALS["20KhN3A"], wear_limit_mm=1.4
+            ),
+            wheel=Gear(teeth=88, profile_shift=0.26, material=BUILT_IN_MATERIALS["55F"], wear_limit_mm=2.0),
+        ),
+    ),
+)
+
+_ER5 = Design(
+    name="er5",
+    illustrative=True,
+    note="Illustrative: of the ER-5 mining drill only the module, one tooth count and the hardening are "
+    "published. Do not plan a real drill's maintenance on it without measurements.",
+    rated_power_kw=1.4,
+    rated_speed_rpm=2800,
+    load_factor=1.5,
+    stages=(
+        Stage(
+            name="motor",
+            module_mm=2,
+            face_width_mm=10,
+            law="archard",
+            efficiency=0.97,
+            dynamics=Dynamics(),
+            pinion=_drill_gear(28),
+            wheel=_drill_gear(63),
+        ),
+        Stage(
+            name="spindle",
+            module_mm=2,
+            face_width_mm=18,
+            law="archard",
+            efficiency=0.97,
+            dynamics=Dynamics(),
+            pinion=_drill_gear(20, 0.3),
+            wheel=_drill_gear(62, -0.3),
+        ),
+    ),
+)
+
+BUILT_IN_DESIGNS = {design.name: design for design in (_VL10, _ER5)}

@@ -1,0 +1,42 @@
+"""The contact fatigue curve, for Miner's sum. Pressures in MPa."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.arrays import Floats
+from models.design import Material
+
+SLOPE_BEFORE_KNEE = 6
+SLOPE_AFTER_KNEE = 20
+LATEST_KNEE_CYCLES = 1.2e8
+
+
+@dataclass(frozen=True)
+class ContactCurve:
+    limit_mpa: float  # σ_Hlim, the pressure at the knee
+    knee_cycles: float
+
+    def damage_per_cycle(self, pressure_mpa: Floats) -> Floats:
+        """1/N = (p / σ_Hlim)^slope / N_knee.
+
+        >>> ContactCurve(600, 1e6).damage_per_cycle(np.array([600.0, 1200.0])).tolist()
+        [1e-06, 6.4e-05]
+        """
+        ratio = pressure_mpa / self.limit_mpa
+        damage: Floats = ratio ** np.where(ratio > 1, float(SLOPE_BEFORE_KNEE), float(SLOPE_AFTER_KNEE))
+        return damage / self.knee_cycles
+
+
+def contact_curve(material: Material) -> ContactCurve:
+    """As given, or the customary curve for the material's kind and hardness."""
+    hardness = material.hardness
+    limits = {"carburised": 23 * hardness, "through_hardened": 2 * hardness + 70, "cast_iron": 1.5 * hardness}
+    knee = (
+        min(30 * material.hardness_hb**2.4, LATEST_KNEE_CYCLES)
+        if material.hardness_hb
+        else LATEST_KNEE_CYCLES
+    )
+    return ContactCurve(
+        material.contact_limit_mpa or limits[material.kind], material.contact_knee_cycles or knee
+    )
