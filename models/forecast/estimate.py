@@ -7,14 +7,18 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from models.forecast.analogy import sister_passage
 from models.forecast.passage import Z95, own_passage
 from models.forecast.readings import USUAL_SIGMA, Floats, Reading, Series, condense
 from models.forecast.screening import find_wild
+from models.forecast.sisters import gauge_noise, sister_curves, usual_rate
 from models.forecast.trend import RatePrior, fit_trend
 
 UNMEASURED_FACTOR = 3.0  # how far the true rate may be from the expected one, either way
 # Further wear at which the forecast is worked out, as shares of what is left to the limit.
 GAPS = np.array([0.02, 0.06, 0.13, 0.25, 0.4, 0.55, 0.7, 0.85, 1.0, 1.25, 1.6, 2.5, 5.0])
+LIMIT_AT = GAPS.tolist().index(1.0)
+MOST_POINTS = 16
 TABLE_POINTS = 128
 
 
@@ -67,20 +71,27 @@ def estimate_wear(
 def estimate_series(
     series: Series, limit: float, sisters: list[Series], expected_rate: float | None, starts_new: bool
 ) -> WearEstimate:
-    usual_rate = None if expected_rate is None else expected_rate / limit
-    doubted = tuple(find_wild(series, usual_rate, starts_new, USUAL_SIGMA))
-    series = condense(series.take(np.delete(np.arange(len(series.usage)), doubted)), 16)
-    if not len(series.usage) and expected_rate is not None:
-        return _unmeasured(expected_rate, doubted)
-    if usual_rate is not None:
-        prior = RatePrior(usual_rate, 0.65, True)
-    elif len(series.usage) and series.usage[-1] > 0:
+    model_rate = None if expected_rate is None else expected_rate / limit
+    noise = gauge_noise(sisters)
+    curves = sister_curves(sisters, series, model_rate, noise)
+    rate = usual_rate(curves, series.usage.max(initial=0), model_rate) if curves else model_rate
+    doubted = tuple(find_wild(series, rate, starts_new, noise))
+    series = condense(series.without(doubted), MOST_POINTS)
+    if not len(series.usage):
+        if expected_rate is not None and not curves:
+            return _unmeasured(expected_rate, doubted)
+        series, starts_new = Series.of([Reading(0.0, 0.0, 0.0)], limit), True
+    if rate is not None:
+        prior = RatePrior(rate, 0.65, True)
+    elif series.usage[-1] > 0:
         prior = RatePrior(max(series.wear[-1], USUAL_SIGMA / 2) / series.usage[-1], 1.5, False)
     else:
         raise ValueError("nothing shows a rate of wear: give a reading after some usage, or sisters")
-    trend = fit_trend(series, prior, starts_new, USUAL_SIGMA)
+    trend = fit_trend(series, prior, starts_new, noise)
     gaps = GAPS * max(1 - trend.level, 0.05)
     log_usage = own_passage(trend, gaps)
+    if curves:
+        log_usage = sister_passage(curves, series, trend, gaps, log_usage, LIMIT_AT)
     ahead, wear = _tabulate(trend.level, trend.level_sd, gaps, log_usage)
     if series.wear[-1] >= 1:
         wear = np.maximum(wear, 1.0)

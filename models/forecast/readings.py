@@ -37,8 +37,8 @@ class Series(NamedTuple):
             raise ValueError("the usage and wear of every reading must be finite numbers")
         return cls(usage, wear / limit, sigma / limit, sensor, np.ones(len(usage)))
 
-    def take(self, index: NDArray[np.intp] | NDArray[np.bool_]) -> "Series":
-        return Series(*(column[index] for column in self))
+    def without(self, indices: Sequence[int]) -> "Series":
+        return Series(*np.delete(np.array(self), list(indices), axis=1)) if indices else self
 
 
 def condense(series: Series, most: int) -> Series:

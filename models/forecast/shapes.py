@@ -19,6 +19,7 @@ class Shapes(NamedTuple):
     """Candidate curves against x, the usage as a share of the latest, one column or entry each."""
 
     curve: Floats  # at each reading
+    total: Floats  # at x = 1
     slope: Floats  # at x = 1
     rise: Floats  # that slope over the slope a few readings ago
     age: Floats  # ahead, the slope goes as (1 + dx / age) ** (power - 1)
@@ -50,6 +51,7 @@ def candidate_shapes(x: Floats, earlier: float, maturity: float) -> Shapes:
                 column + (step - 1) * np.maximum(column - when, 0),
             ]
         ),
+        total=np.concatenate([np.ones(len(POWERS) + len(GROWTHS)), 1 + (step - 1) * (1 - when)]),
         slope=np.concatenate([POWERS, -GROWTHS / np.expm1(-GROWTHS), step]),
         rise=np.concatenate(
             [earlier ** (1 - POWERS), np.exp(GROWTHS * (1 - earlier)), np.where(when >= earlier, step, 1.0)]

@@ -40,6 +40,8 @@ class Trend(NamedTuple):
     level: float
     level_sd: float
     start: float
+    mean_rate: float  # since usage 0, without the start
+    rise_odds: float  # that the rate has risen markedly over the last few readings
     rate_change: float | None
     jitter: float
     weight: Floats
@@ -128,12 +130,18 @@ def fit_trend(series: Series, prior: RatePrior, starts_new: bool, noise: float) 
     best_shape = best % len(shapes.slope)
     worn = weight[a == 2].sum() > 0.5 and not starts_new
     by_noise = (noise_of[c] == np.arange(len(gauge))[:, None]) * weight @ residual
+    log_rise = np.log(shapes.rise[s]) + drift * (1 - earlier)
+    risen = weight * (log_rise > math.log(1.7))
+    rise_odds = float(risen.sum())
+    rise = math.exp(risen @ log_rise / max(rise_odds, 1e-9))
     return Trend(
         usage=float(usage[-1]),
         level=max(min(max(level, wear[-1] - tolerance), wear[-1] + tolerance), 0.0),
         level_sd=level_sd,
         start=max(float(np.average(start[a == 2], weights=weight[a == 2])), 0.0) if worn else 0.0,
-        rate_change=_rate_change(weight, np.log(shapes.rise[s]) + drift * (1 - earlier)),
+        mean_rate=math.exp(weight @ np.log(growth * shapes.total[s] / span)),
+        rise_odds=rise_odds,
+        rate_change=rise if rise_odds > 0.75 and rise >= 2 else None,
         jitter=math.sqrt(weight @ JITTER[roughness_of[c]] ** 2),
         weight=mass[best] / mass[best].sum(),
         log_rate=mean,
@@ -210,11 +218,3 @@ def _fit_growth(
     log_prior = -(RATE_TAIL + 1) / 2 * np.log1p((log_growth - centre) ** 2 / (RATE_TAIL * log_sd**2))
     evidence = growth * (score - 0.5 * precision * growth) + log_prior - 0.5 * np.log(curvature)
     return log_growth, 1 / curvature, evidence
-
-
-def _rate_change(weight: Floats, log_rise: Floats) -> float | None:
-    risen = log_rise > math.log(1.7)
-    if weight[risen].sum() < 0.75:
-        return None
-    rise = math.exp(np.average(log_rise[risen], weights=weight[risen]))
-    return rise if rise >= 2 else None
