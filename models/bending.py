@@ -43,7 +43,8 @@ def size_factor(material: Material, module_mm: float) -> float:
     From a measured slope t, (5 (1 + (m - 5) t) / m)²; for cast iron, (a + b/m)², tested from m = 5 to 20;
     for steel, Y_X of ISO 6336-3.
 
-    >>> round(size_factor(Material(name="iron", kind="cast_iron", tensile_strength_mpa=206, hardness_hb=200), 20), 3)
+    >>> iron = Material(name="iron", kind="cast_iron", tensile_strength_mpa=206, hardness_hb=200)
+    >>> round(size_factor(iron, 20), 3)
     0.671
     """
     if material.size_slope is not None:

@@ -18,8 +18,8 @@ def least_contact_length(width_mm: float, contact_ratio: float, overlap: float, 
     150.0
     """
     across, along = contact_ratio % 1, overlap % 1
-    # g / ε_β; the limit keeps a vanishing helix angle from dividing by zero.
     loss = (1 - across) * (1 - along) if across + along > 1 else across * along
+    # As the helix angle vanishes, g / ε_β tends to the fractional part of ε_α.
     return width_mm * (contact_ratio - (loss / overlap if overlap else across)) / math.cos(base_helix)
 
 

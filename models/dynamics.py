@@ -127,7 +127,7 @@ def speed_table(geometry: Geometry, dynamics: Dynamics, upstream_ratio: float) -
     """Tabulate a stage whose pinion turns `upstream_ratio` times slower than the input shaft."""
     if geometry.contact_ratio >= 2:
         raise DesignError(
-            f"dynamics covers one or two pairs in contact, and the contact ratio is {geometry.contact_ratio:.2f}: "
+            f"dynamics needs a contact ratio below 2, and it is {geometry.contact_ratio:.2f}: "
             "remove it and let load_factor stand for the dynamic load"
         )
     stiffness_ratio = dynamics.double_stiffness_n_per_mm_um / dynamics.single_stiffness_n_per_mm_um

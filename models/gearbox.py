@@ -81,7 +81,7 @@ class GearboxModel:
     def scale_load(self, exposure: Floats, factor: float) -> Floats:
         """The same duty (..., G, 2, C) at `factor` times the torque.
 
-        Wear and bending are exact. Pitting is scaled as at the equivalent torque, so is exact for a steady load.
+        Wear and bending are exact. Pitting is scaled as at the equivalent torque: exact for a steady load.
         """
         scaled = np.empty_like(exposure)
         for index, gear in enumerate(self.gears):
@@ -93,11 +93,11 @@ class GearboxModel:
         return scaled
 
     def new_depth(self) -> Floats:
-        """The wear profiles (G, 2, P) of new gears, in mm. Points run from the entry of contact to its exit."""
+        """The wear profiles (G, 2, P) of new gears, in mm, from the entry of contact to its exit."""
         return np.zeros((len(self.gears), len(FLANKS), self._points))
 
     def advance(self, depth: Floats, exposure: Floats) -> Floats:
-        """The profiles after `exposure` (G, 2, C); or after each of (H, G, 2, C), all from the same `depth`."""
+        """The profiles after `exposure` (G, 2, C); or after each of (H, G, 2, C), all from `depth`."""
         return self._growth.advance(depth, exposure[..., WEAR])
 
     def project(self, depth: Floats, exposure_per_hour: Floats) -> tuple[Floats, Floats]:

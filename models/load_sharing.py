@@ -55,7 +55,7 @@ def slice_loads(gaps: Floats, totals: Floats) -> Iterator[Floats]:
 
 
 def _slice_lags(geometry: Geometry, across: Floats) -> Floats:
-    """How many base pitches later each slice meshes. `across` is its place, from -1/2 to 1/2 of the face."""
+    """How many base pitches later each slice meshes. `across` is its place on the face, -1/2 to 1/2."""
     stage = geometry.stage
     if stage.arc_radius_mm is None:
         return across * geometry.overlap_ratio
@@ -64,7 +64,7 @@ def _slice_lags(geometry: Geometry, across: Floats) -> Floats:
 
 
 def tooth_damage(geometry: Geometry, gaps: Floats, misalignment: float, approaches: Floats) -> list[Floats]:
-    """Miner's damage per cycle of each tooth's worst patch, (load, tooth) for each gear, on a common scale."""
+    """Miner's damage of each tooth's worst patch, as (load, tooth) for each gear, on a common scale."""
     slices = geometry.stage.slice_count
     across = (np.arange(slices, dtype=np.float64) + 0.5) / slices - 0.5
     lags = _slice_lags(geometry, across)

@@ -31,7 +31,7 @@ class ToothOutline:
 def tooth_outline(
     tooth: Tooth, module_mm: float, height_mm: Floats, depth: Floats, at_step: bool
 ) -> ToothOutline:
-    """Cut `depth` (flank, point) into the tooth. `height_mm`, rising, places the points over the reference circle."""
+    """Cut `depth` (flank, point) into the tooth, at rising heights over the reference circle."""
     flank_x, flank_y = (values * module_mm for values in tooth.flank)
     reference_mm = tooth.radius * module_mm
     flank_height = np.hypot(flank_x, flank_y) - reference_mm

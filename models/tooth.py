@@ -87,7 +87,7 @@ class Tooth:
         return np.append(x[keep], above * np.sin(angle)), np.append(y[keep], above * np.cos(angle))
 
     def _load_line(self, radius: float) -> tuple[float, float]:
-        """For a load at `radius`: its angle to the x axis, and the height where it crosses the centre line."""
+        """For a load at `radius`: its angle to the x axis, and where it crosses the centre line."""
         angle = math.acos(min(self.base_radius / radius, 1)) - float(self._half_angle(np.array(radius)))
         return angle, self.base_radius / math.cos(angle)
 

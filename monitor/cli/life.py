@@ -1,0 +1,157 @@
+"""`gearwatch life`: the desk calculation."""
+
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import get_args
+
+import click
+
+from models.design import Design, DesignError
+from models.gearbox import build_model
+from monitor.cli.common import find_design, json_option, print_json, print_table
+from monitor.desk import text, variants
+from monitor.desk.duty import SPECTRUM_COLUMNS, Duty, load_at, read_spectrum
+from monitor.desk.lives import gear_lives, shortest
+from monitor.desk.report import Report, build_report
+from monitor.desk.sweep import DEFAULT_STEPS, Span, Sweep, sweep_load, sweep_shift
+from monitor.errors import UsageError, printable
+
+PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+MAX_STEPS = 500
+
+
+def _finite(_context: click.Context, _option: click.Parameter, given: float | Span | None) -> object:
+    for value in given if isinstance(given, tuple) else (given,):
+        if value is not None and not (math.isfinite(value) and abs(value) < 1e12):
+            raise click.BadParameter(f"{value} is not a usable number")
+    return given
+
+
+@click.command()
+@click.argument("name", metavar="DESIGN")
+@click.option(
+    "--power-kw", type=float, callback=_finite, help="Input power; negative brakes. Default: rated."
+)
+@click.option("--speed-rpm", type=float, callback=_finite, help="Input speed. Default: rated.")
+@click.option(
+    "--spectrum",
+    type=click.Path(exists=True, dir_okay=False, path_type=Path),
+    help=f"A load spectrum: CSV with {SPECTRUM_COLUMNS}.",
+)
+@click.option(
+    "--stage", metavar="NAME", help="The stage whose shifts change. Default: the one that ends first."
+)
+@click.option("--total-shift", type=float, callback=_finite, help="Another sum of the two profile shifts.")
+@click.option(
+    "--pinion-shift", type=float, callback=_finite, help="The pinion's shift; the wheel gets the rest."
+)
+@click.option(
+    "--split",
+    type=click.Choice(list(variants.SPLITS)),
+    help="Split the total shift by the mate's teeth, by own teeth, equally, or all on one gear.",
+)
+@click.option("--curvature", type=click.Choice(get_args(variants.Curvature)), help="Another curvature rule.")
+@click.option(
+    "--sweep", "swept", type=click.Choice(["shift", "speed", "power"]), help="Show life against this."
+)
+@click.option(
+    "--range", "span", type=(float, float), metavar="FROM TO", callback=_finite, help="What to sweep over."
+)
+@click.option(
+    "--steps", type=click.IntRange(2, MAX_STEPS), help=f"Points of the sweep. Default: {DEFAULT_STEPS}."
+)
+@click.option(
+    "--plot", type=click.Path(dir_okay=False, path_type=Path), help="Draw to a .png, .svg or .pdf file."
+)
+@json_option
+def command(
+    name: str,
+    power_kw: float | None,
+    speed_rpm: float | None,
+    spectrum: Path | None,
+    stage: str | None,
+    total_shift: float | None,
+    pinion_shift: float | None,
+    split: str | None,
+    curvature: variants.Curvature | None,
+    swept: str | None,
+    span: Span | None,
+    steps: int | None,
+    plot: Path | None,
+    as_json: bool,
+) -> None:
+    """Calculate the geometry, pressures, wear, strength and life of DESIGN: vl10, er5 or your own."""
+    if spectrum and (power_kw is not None or speed_rpm is not None or swept in ("speed", "power")):
+        raise UsageError("--spectrum sets the power and the speed, so they cannot be given or swept as well")
+    if split and pinion_shift is not None:
+        raise UsageError("--split and --pinion-shift both set the pinion's shift: give one")
+    if not swept and (span or steps):
+        raise UsageError("--range and --steps need --sweep shift, speed or power")
+    if plot and plot.suffix.lower() not in PLOT_SUFFIXES:
+        raise UsageError(f"--plot {plot}: end the name in one of {', '.join(PLOT_SUFFIXES)}")
+    if plot and not plot.parent.is_dir():
+        raise UsageError(f"--plot {plot}: there is no folder {plot.parent}")
+
+    design = find_design(name)
+    duty = read_spectrum(spectrum, design) if spectrum else _steady_duty(design, power_kw, speed_rpm)
+    try:
+        if curvature:
+            design = variants.with_curvature(design, curvature)
+        stage = stage or _first_stage_to_end(design, duty)
+        design = _reshifted(design, stage, total_shift, pinion_shift, split)
+        model = build_model(design)
+    except DesignError as error:
+        raise UsageError(f"design {name}: {error}") from None
+
+    report = build_report(model, duty)
+    sweep = None
+    if swept in ("speed", "power"):
+        sweep = sweep_load(model, duty.loads[0], swept == "speed", span, steps or DEFAULT_STEPS)
+    elif swept or plot:
+        sweep = sweep_shift(design, stage, duty, span, steps or DEFAULT_STEPS)
+    if plot and sweep:
+        from monitor.desk.plot import draw
+
+        draw(plot, model, report, sweep)
+    if as_json:
+        print_json({**vars(report), "sweep": sweep if swept else None})
+    else:
+        _print_for_people(report, sweep if swept else None)
+
+
+def _steady_duty(design: Design, power_kw: float | None, speed_rpm: float | None) -> Duty:
+    power_kw = design.rated_power_kw if power_kw is None else power_kw
+    return Duty([load_at(design, design.rated_speed_rpm if speed_rpm is None else speed_rpm, power_kw)])
+
+
+def _first_stage_to_end(design: Design, duty: Duty) -> str:
+    if len(design.stages) == 1:
+        return design.stages[0].name
+    return shortest(gear_lives(build_model(design), duty)).gear.partition(".")[0]
+
+
+def _reshifted(
+    design: Design, stage_name: str, total: float | None, pinion_shift: float | None, split: str | None
+) -> Design:
+    stage = variants.find_stage(design, stage_name)
+    if total is None and pinion_shift is None and split is None:
+        return design
+    total = variants.total_shift(stage) if total is None else total
+    if pinion_shift is None:
+        pinion_shift = total * variants.pinion_share(stage, split or "mate") + 0.0
+    return variants.with_stage(design, variants.with_shifts(stage, pinion_shift, total))
+
+
+def _print_for_people(report: Report, sweep: Sweep | None) -> None:
+    _print_lines([text.verdict(report), *(f"Warning: {warning}" for warning in report.warnings)])
+    for table in text.sweep_tables(sweep) if sweep else text.report_tables(report):
+        click.echo()
+        print_table(*table)
+    if sweep and (best := text.best_shift_text(sweep)):
+        _print_lines(["", best])
+    _print_lines(["", *(f"Note: {note}" for note in report.notes)])
+
+
+def _print_lines(lines: Iterable[str]) -> None:
+    click.echo("\n".join(map(printable, lines)))
