@@ -72,19 +72,19 @@ class _Reading:
         try:
             items = self._items()
         except Refused as refusal:
-            self._refuse(refusal, self._name and self._feed.gearbox(self._name))
+            self._refuse(refusal, self._name)
             return []
         for name, item in items:
             try:
                 values += self._item_values(name, item)
             except Refused as refusal:
-                self._refuse(refusal, name and self._feed.gearbox(name))
+                self._refuse(refusal, name)
         # Without times of their own, the last value of a batch is the current one.
         return values if self._source.time_field else values[::-1]
 
-    def _refuse(self, refusal: Refused, gearbox: str | None) -> None:
+    def _refuse(self, refusal: Refused, name: str | None) -> None:
         self.found = True
-        self._message.refuse(str(refusal), gearbox)
+        self._message.refuse(str(refusal), name and self._feed.gearbox(name))
 
     def _items(self) -> list[tuple[str | None, Any]]:
         """Each with the sender's name for its gearbox, if that is known by now."""
@@ -104,7 +104,7 @@ class _Reading:
         return items
 
     def _item_values(self, name: str | None, item: Any) -> Iterator[Value]:
-        points = self._points(item)
+        points = self._points(name, item)
         if not points:
             return
         self.found = True
@@ -123,16 +123,20 @@ class _Reading:
             try:
                 yield Value(gearbox, self._time_us(scopes), channel, self._number(channel, scopes))
             except Refused as refusal:
-                self._refuse(refusal, gearbox)
+                self._refuse(refusal, name)
 
-    def _points(self, item: Any) -> list[tuple[Channel, Any]]:
+    def _points(self, name: str | None, item: Any) -> list[tuple[Channel, Any]]:
         """For each quantity in the item, its value or the object round it."""
         if self._feed.by_tag:
             tag = _as_name(_search(self._source.tag_field, item)) if self._tag is None else self._tag
             return [(channel, item) for channel in self._feed.by_tag.get(tag or "", ())]
         points = []
         for channel in self._feed.channels:
-            point = _search(channel.field, item)
+            try:
+                point = _search(channel.field, item)
+            except Refused as refusal:
+                self._refuse(refusal, name)
+                continue
             # A filter such as tags[?id=='rpm'] gives a list of one, or of none.
             if isinstance(point, list) and len(point) <= 1:
                 point = point[0] if point else None

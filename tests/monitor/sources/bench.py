@@ -1,0 +1,71 @@
+"""A router on a real config, and what it has read in a form that tests can compare."""
+
+import json
+import math
+
+from monitor.config.load import load_config
+from monitor.decode.intake import Intake
+from monitor.facts import MISSING, WEAR_MM, gear_key
+from monitor.sources.router import Router
+
+NOON_S = 1772366400
+GEARBOXES = """
+[gearbox.loco-1]
+design = "vl10"
+[gearbox.loco-2]
+design = "vl10"
+[gearbox.drill-1]
+design = "er5"
+"""
+
+
+class Bench:
+    def __init__(self, folder, sources):
+        self.path = folder / "gearwatch.toml"
+        self.memory = {}
+        self.remarks = []
+        self.restart(sources)
+
+    def restart(self, sources=None):
+        if sources is not None:
+            self.path.write_text(sources + GEARBOXES, encoding="utf-8")
+        self.config = load_config(self.path)
+        self.intake = Intake(self.config.gearboxes)
+        self.router = Router(self.config, self.intake, dict(self.memory))
+        self.router.explain = self.remarks.append
+
+    def send(self, topic, payload, retained=False):
+        """The values read, as (gearbox, seconds after noon, name, number) in order of time."""
+        if hasattr(payload, "SerializeToString"):
+            payload = payload.SerializeToString()
+        elif not isinstance(payload, bytes):
+            payload = json.dumps(payload).encode()
+        self.remarks.clear()
+        self.router.handle(topic, payload, retained)
+        self.batch = self.intake.take()
+        self.reasons = [rejection.reason for rejection in self.batch.rejections]
+        assert not any(reason.startswith("unreadable") for reason in self.reasons), self.reasons
+        self.memory = {
+            key: text for key, text in (self.memory | self.batch.memory).items() if text is not None
+        }
+        return sorted(self._values(), key=lambda value: (value[0], round(value[1], 3), _rank(value[2])))
+
+    def read(self, topic, payload, retained=False):
+        """The same without gearbox and time, for a message that must not be refused."""
+        values = self.send(topic, payload, retained)
+        assert self.reasons == []
+        return {name: number for _, _, name, number in values}
+
+    def _values(self):
+        for gearbox, records in self.batch.records.items():
+            gears = {gear_key(gear): gear for gear in self.config.gearboxes[gearbox].design.gear_ids}
+            for time_us, speed_rpm, load, volts, kind, key in records:
+                name = gears[key] if kind == WEAR_MM else ("torque_nm", "power_kw", "amps")[kind]
+                for label, number in (("speed_rpm", speed_rpm), (name, load), ("volts", volts)):
+                    if not math.isnan(number):
+                        seconds = (time_us - NOON_S * 10**6) / 1e6
+                        yield gearbox, seconds, label, "missing" if number == MISSING else number
+
+
+def _rank(name):
+    return {"speed_rpm": 0, "volts": 2}.get(name, 1)
