@@ -52,12 +52,12 @@ _UNITS: dict[str, list[tuple[float, str]]] = {
         (1e3, "m, м"),
     ],
 }
-# Here the letter case is the whole difference. None: the spelling does not tell.
-_BY_CASE: dict[str, dict[str, float | None]] = {
+# Here the letter case is the whole difference.
+_BY_CASE: dict[str, dict[str, float]] = {
     "power": {"mW": 1e-6, "мВт": 1e-6},
     "torque": {"mNm": 1e-3, "MNm": 1e6},
     "speed": {},
-    "length": {"nm": 1e-6, "Mm": None},
+    "length": {"nm": 1e-6},
 }
 
 
@@ -67,7 +67,7 @@ def _squeezed(name: str) -> str:
 
 
 def _spelling(name: str) -> str:
-    # A slash is dropped with the other signs, as tag names write rad/s as rad_s; "/min" must not become "min".
+    # Slashes go too, as tag names write rad/s as rad_s. But "/min" must not become "min".
     return _squeezed(re.sub(r"^\s*/", "1/", name))
 
 

@@ -1,0 +1,117 @@
+"""A file's bytes and text: gzip is unpacked, and the encoding is found."""
+
+import codecs
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, NamedTuple, cast
+
+from monitor.errors import GearwatchError, UsageError
+
+_HEAD_BYTES = 2 * 1024 * 1024
+_MARKS = (
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_STRAY_BYTES = "gearwatch-stray-bytes"
+
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+# A UTF-8 file that was edited on Windows holds single letters of that system's code page.
+codecs.register_error(_STRAY_BYTES, _as_western)
+
+
+class Encoding(NamedTuple):
+    name: str
+    certain: bool = True
+
+
+class File:
+    """Can be read many times, also while a reading is under way."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._open: list[IO[bytes]] = []
+        self._size = path.stat().st_size
+        with self.binary() as stream:
+            self.head = stream.read(_HEAD_BYTES)
+
+    @property
+    def fraction_read(self) -> float:
+        return self._open[0].tell() / self._size if self._open else 1.0
+
+    @contextmanager
+    def binary(self) -> Iterator[IO[bytes]]:
+        with self._path.open("rb") as raw:
+            self._open.append(raw)
+            try:
+                yield cast(IO[bytes], gzip.GzipFile(fileobj=raw)) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
+            except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+                raise GearwatchError(f"the gzip file is damaged or cut short ({error})") from None
+            finally:
+                self._open.remove(raw)
+
+    @contextmanager
+    def text(self, encoding: Encoding) -> Iterator[IO[str]]:
+        errors = _STRAY_BYTES if encoding.name.startswith("utf-8") else "replace"
+        with self.binary() as stream, io.TextIOWrapper(stream, encoding.name, errors) as text:
+            try:
+                yield text
+            except UnicodeError as error:
+                raise UsageError(f"the file is not {encoding.name} ({error}); check --encoding") from None
+
+
+def find_encoding(head: bytes, given: str | None) -> Encoding:
+    for mark, name in _MARKS:
+        if head.startswith(mark):
+            return Encoding(name)
+    if given:
+        try:
+            b"text".decode(given, "replace")
+        except (LookupError, ValueError):
+            raise UsageError(f"--encoding {given!r} is unknown; use a name such as cp1251") from None
+        return Encoding(codecs.lookup(given).name)
+    even, odd = head[0:4000:2].count(0), head[1:4000:2].count(0)
+    if abs(even - odd) > len(head[:4000]) / 4:
+        return Encoding("utf-16-be" if even > odd else "utf-16-le")
+    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", head[:4000])) > len(head[:4000]) / 50:
+        raise UsageError("this is not a table; save it as CSV, TSV, JSON Lines or xlsx")
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head, final=len(head) < _HEAD_BYTES)
+    stray = text.count("\ufffd") - head.count("\ufffd".encode())
+    if stray <= len(text) - len(text.encode("ascii", "ignore")) - stray and (
+        stray == 0 or not re.search("\ufffd[^\0-\x7f]|[^\0-\x7f]\ufffd", text[:-1])
+    ):
+        return Encoding("utf-8")
+    return _code_page(head)
+
+
+def _code_page(head: bytes) -> Encoding:
+    """Western words have an accent here and there, while Cyrillic words have no Latin letter at all."""
+    words = set(re.findall(rb"[A-Za-z\x80-\xff]+", head.replace(b"\xa0", b" ")))
+    foreign = [word for word in words if not word.isascii()]
+    cyrillic = [word.decode("cp1251", "replace") for word in foreign if re.search(rb"[\xc0-\xff]{2}", word)]
+    spelled = sum(
+        bool(re.fullmatch("«?([А-ЯЁІЇЄ]?[а-яёіїє]+|[А-ЯЁІЇЄ]+|[кМ]Вт|кН)[»·м]*", w)) for w in cyrillic
+    )
+    if spelled > len(foreign) / 2:
+        return Encoding("cp1251")
+    dense = rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]"
+    if sum(bool(re.search(dense, word)) for word in foreign) <= len(foreign) / 10:
+        return Encoding("cp1252")
+    from charset_normalizer import from_bytes
+
+    guess = from_bytes(b"\n".join(line for line in head.splitlines() if not line.isascii())[:100_000]).best()
+    # Only an encoding that leaves digits and separators alone is safe to guess.
+    safe = guess and b"0,;\n".decode(guess.encoding, "replace") == "0,;\n"
+    return Encoding(guess.encoding if guess and safe else "cp1252", certain=False)

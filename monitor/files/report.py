@@ -1,0 +1,91 @@
+"""What an import understood, and what became of each row."""
+
+import re
+from dataclasses import dataclass, field
+
+_KEPT_REASONS = 30
+_PARTICULARS = re.compile(r"'.*'|\".*\"|(?<= )[-+]?(\d\S*|inf)")
+
+
+@dataclass
+class Reason:
+    """Rows that were left out for one cause, in the words for the first of them."""
+
+    reason: str
+    rows: int
+    first_line: int | None
+
+
+@dataclass
+class Tally:
+    taken: int = 0
+    repeated: int = 0
+    refused: int = 0
+    skipped: int = 0
+    refusals: dict[str, Reason] = field(default_factory=dict)
+    skips: dict[str, Reason] = field(default_factory=dict)
+
+    @property
+    def rows(self) -> int:
+        return self.taken + self.repeated + self.refused + self.skipped
+
+    def refuse(self, reason: str, line: int | None, rows: int = 1) -> None:
+        self.refused += rows
+        # Each stranger is named, as each needs its own entry in the config.
+        cause = reason if reason.startswith("unknown gear") else _PARTICULARS.sub("", reason)
+        _count(self.refusals, cause, Reason(reason, rows, line))
+
+    def skip(self, reason: str, line: int, rows: int = 1) -> None:
+        self.skipped += rows
+        _count(self.skips, reason, Reason(reason, rows, line))
+
+    def explain(self) -> list[str]:
+        return [
+            f"{each.rows:,} {verb}: {each.reason}"
+            + (f" ({'first at ' * (each.rows > 1)}line {each.first_line})" if each.first_line else "")
+            for verb, reasons in (("refused", self.refusals), ("skipped", self.skips))
+            for each in sorted(reasons.values(), key=lambda each: -each.rows)
+        ]
+
+
+def _count(reasons: dict[str, Reason], cause: str, new: Reason) -> None:
+    if cause not in reasons and len(reasons) >= _KEPT_REASONS:
+        cause = new.reason = "other causes"
+    if (known := reasons.setdefault(cause, new)) is not new:
+        known.rows += new.rows
+
+
+@dataclass
+class Span:
+    """The usable rows of one gearbox. The peaks are at the input shaft."""
+
+    rows: int
+    first_us: int
+    last_us: int
+    peak_speed_rpm: float | None = None
+    peak_power_kw: float | None = None
+
+
+@dataclass
+class Report:
+    kind: str = "telemetry"
+    understood: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    tally: Tally = field(default_factory=Tally)
+    # A wear sensor's readings in rows that also hold a load, and are counted for that.
+    wear_readings: Tally = field(default_factory=Tally)
+    spans: dict[str, Span] = field(default_factory=dict)
+
+    def say(self, text: str) -> None:
+        if text not in self.understood:
+            self.understood.append(text)
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+    def cover(self, gearbox: str, rows: int, first_us: int, last_us: int) -> Span:
+        span = self.spans.setdefault(gearbox, Span(0, first_us, last_us))
+        span.rows += rows
+        span.first_us, span.last_us = min(span.first_us, first_us), max(span.last_us, last_us)
+        return span

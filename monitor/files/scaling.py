@@ -1,0 +1,86 @@
+"""A column's unit, from the file and from --unit and --scale."""
+
+import math
+from collections import Counter
+from typing import NamedTuple
+
+from monitor.errors import UsageError
+from monitor.files.columns import Column
+from monitor.files.names import bare_unit, bracketed_unit, known_factor, looks_like_unit, named_unit
+from monitor.files.options import QUANTITIES, Options
+from monitor.files.spelling import split_unit
+from monitor.files.table import Table
+from monitor.units import unit_factor
+
+_OUR_UNITS = {"power": "kW", "torque": "N·m", "speed": "rpm", "length": "mm"}
+
+
+class NoUnit(UsageError):
+    """The column cannot be used until a flag gives its unit."""
+
+
+class Scaling(NamedTuple):
+    factor: float
+    # The worth of the unit that the file gives, by which a cell with a unit of its own is judged.
+    stated_factor: float
+    explanation: str
+    warning: str | None = None
+
+
+def find_scaling(role: str, column: Column, table: Table, options: Options) -> Scaling:
+    ours = _OUR_UNITS[QUANTITIES[role]]
+    given, scale = options.units.get(role), options.scales.get(role)
+    stated = _stated_unit(role, column, table, settled=given is not None)
+    stated_factor = known_factor(role, stated) if stated else None
+    warning = None
+    if given is not None:
+        factor, how = unit_factor(QUANTITIES[role], given), f"in {given} (by --unit)"
+        if stated and stated_factor != factor:
+            how += f", though the file says {stated}"
+        if scale and factor != 1 and math.isclose(scale, factor, rel_tol=0.01):
+            warning = f"--unit and --scale each multiply the {role} by {factor:g}; was one of them enough?"
+    elif stated_factor is None:
+        if stated and not scale:
+            raise NoUnit(
+                f"{column.name!r} is in {stated!r}, which is no unit of {QUANTITIES[role]} that we know; "
+                f"give --unit {role}=UNIT, or --scale {role}=FACTOR to turn it into {ours}"
+            )
+        if not column.named_by_user and not scale:
+            raise NoUnit(f"{column.name!r} has no unit; give it, as in --unit {role}={ours}")
+        factor, how = 1, f"in {stated}" if stated else "has no unit" + f", so taken as {ours}" * (not scale)
+    else:
+        factor, how = stated_factor, f"in {ours if stated_factor == 1 else stated}"
+        if scale and factor != 1:
+            if not math.isclose(abs(scale), factor, rel_tol=0.01):
+                raise UsageError(
+                    f"{column.name!r} is in {stated}, which makes × {factor:g}. Does --scale come on top of "
+                    f"that? If so add --unit '{role}={stated}', and if not --unit {role}={ours}"
+                )
+            factor, how, scale = (
+                math.copysign(factor, scale),
+                f"{how} (--scale says the same: applied once)",
+                None,
+            )
+    if scale:
+        factor, how = factor * scale, f"{how}, scaled by {scale:g}"
+    if factor != 1:
+        how += f"; × {factor:.6g} gives {ours}"
+    return Scaling(factor, stated_factor or 1, f"{role}: {column.name!r} {how}", warning)
+
+
+def _stated_unit(role: str, column: Column, table: Table, settled: bool) -> str | None:
+    """A unit that is written out beats one in the name: a column SURF_RPM may be in turns per second."""
+    below = [bare_unit(row[column.index]) for row in table.below if column.index < len(row)]
+    in_cells = Counter(split_unit(cell)[1] for cell in table.sample_of(column.index))
+    written = [
+        bracketed_unit(role, column.name),
+        next((u for u in below if known_factor(role, u)), None)
+        or next(filter(looks_like_unit, below[:1]), None),
+    ]
+    units = [unit for unit in written if unit]
+    if len({known_factor(role, unit) for unit in units}) > 1 and not settled:
+        raise UsageError(
+            f"{column.name!r} has the unit {units[1]!r} below it; say which holds with --unit {role}=UNIT"
+        )
+    typed = (unit for unit, _ in in_cells.most_common() if unit and known_factor(role, unit))
+    return next(iter(units), None) or named_unit(role, column.name) or next(typed, None)
