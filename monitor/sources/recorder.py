@@ -10,9 +10,6 @@ from monitor.errors import Refused
 from monitor.facts import ABSENT, AMPS, MISSING, POWER_KW, TORQUE_NM
 from monitor.sources.feed import Channel
 
-# At one time the first value wins. Dated this much earlier, a MISSING cannot displace a good value.
-MISSING_LEAD_US = 1
-
 _WHEEL_KEY = "wheel_diameter_mm/"
 _SLOTS = {"speed": 0, "road_speed": 0, "power": 1, "torque": 1, "amps": 1, "volts": 2}
 
@@ -41,8 +38,8 @@ class Recorder:
             try:
                 self._intake.limits(value.gearbox)
                 for slot, number in self._place(source, value):
-                    time_us = value.time_us - MISSING_LEAD_US * (number == MISSING)
-                    row = rows.setdefault((value.gearbox, time_us), [ABSENT] * 3)
+                    row = rows.setdefault((value.gearbox, value.time_us), [ABSENT] * 3)
+                    # As in the engine, the first good value of a time wins.
                     if not math.isfinite(row[slot]):
                         row[slot] = number
             except Refused as refusal:

@@ -13,7 +13,7 @@ from monitor.facts import MISSING
 from monitor.sources import sparkplug_wire as wire
 from monitor.sources.feed import Channel, Feed
 from monitor.sources.message import Message
-from monitor.sources.recorder import MISSING_LEAD_US, Recorder, Value
+from monitor.sources.recorder import Recorder, Value
 from monitor.sources.sparkplug_nodes import Birth, Catalogue, Node, Nodes
 from monitor.sources.topics import covers
 from monitor.times import from_unix, now_us
@@ -146,7 +146,7 @@ class SparkplugReader:
     def _death(self, message: Message, node: Node, device: str, sent_us: int | None) -> None:
         # A node's death is its last will, written when it connected, and it may wait for us at the broker.
         # So neither its time nor ours need be right; what is certain is when the node last spoke.
-        time_us = max(sent_us or 0, node.session.last_us + 1 + MISSING_LEAD_US)
+        time_us = max(sent_us or 0, node.session.last_us + 1)
         tags = sorted(node.session.live.pop(device, ()))
         if device in node.catalogues:
             self._nodes.forget_birth(node, device)

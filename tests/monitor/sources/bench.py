@@ -48,7 +48,7 @@ class Bench:
         self.memory = {
             key: text for key, text in (self.memory | self.batch.memory).items() if text is not None
         }
-        return sorted(self._values(), key=lambda value: (value[0], round(value[1], 3), _rank(value[2])))
+        return sorted(self._values(), key=lambda value: (value[0], value[1], _rank(value[2])))
 
     def read(self, topic, payload, retained=False):
         """The same without gearbox and time, for a message that must not be refused."""

@@ -49,10 +49,9 @@ def test_quality_decides_whether_a_zero_is_a_zero(bench, quality, power):
     assert bench(DRIVE).read(TOPIC, {"t": NOON_S, "p": 0, "q": quality}) == {"power_kw": power}
 
 
-def test_a_missing_value_comes_just_before_a_good_one_of_the_same_time(bench):
-    rig = bench(DRIVE)
-    [bad], [good] = (rig.send(TOPIC, {"t": NOON_S, "p": sent}) for sent in (None, 5))
-    assert (bad[1], good[1]) == (-1e-6, 0)
+@pytest.mark.parametrize("sent", [(None, 5), (5, None), (5, 6)])
+def test_the_first_good_value_of_a_time_wins(bench, sent):
+    assert bench(DRIVE).read(TOPIC, [{"t": NOON_S, "p": kw} for kw in sent]) == {"power_kw": 5}
 
 
 @pytest.mark.parametrize(

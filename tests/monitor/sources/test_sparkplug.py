@@ -149,7 +149,7 @@ def test_before_a_birth_only_what_is_certain_is_taken(bench):
 
 
 @pytest.mark.parametrize("restart", [False, True])
-@pytest.mark.parametrize(("stamp", "seconds"), [(None, 60.000001), (-1, 60.000001), (90, 89.999999)])
+@pytest.mark.parametrize(("stamp", "seconds"), [(None, 60.000001), (-1, 60.000001), (90, 90)])
 def test_a_death_ends_the_hold_and_never_lands_on_good_data(born, restart, stamp, seconds):
     born.read(NDATA, power(60, 1))
     if restart:
@@ -179,9 +179,7 @@ def test_devices_have_their_own_aliases_and_die_alone_or_with_their_node(bench):
     rig.restart()
     assert rig.read(device("DDATA", "fan"), power(1, 3)) == {}
     assert rig.send(device("DDATA", "loco-2"), power(2, 4)) == [("loco-2", 2, "speed_rpm", 300)]
-    assert rig.send(device("DDEATH", "loco-2"), message(3, 5)) == [
-        ("loco-2", 2.999999, "speed_rpm", "missing")
-    ]
+    assert rig.send(device("DDEATH", "loco-2"), message(3, 5)) == [("loco-2", 3, "speed_rpm", "missing")]
     assert rig.send(device("DDATA", "loco-1"), power(4, 6)) == [("loco-1", 4, "power_kw", 300)]
     assert rig.send(NDEATH, message(None, None, bd_seq(3))) == [("loco-1", 4.000001, "power_kw", "missing")]
     assert rig.router.outgoing == []
