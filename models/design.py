@@ -9,7 +9,7 @@ MAX_STAGES = 8
 MAX_TEETH = 1000
 MAX_SLICES = 64
 # Engagements in a cycle of tooth pairings, times slices: bounds the time and memory of the slice model.
-MAX_SLICE_ENGAGEMENTS = 300_000
+MAX_SLICE_ENGAGEMENTS = 160_000
 
 
 class DesignError(ValueError):

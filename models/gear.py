@@ -85,6 +85,10 @@ class GearModel:
             notes.append(
                 "The rack undercuts these teeth, so contact near the root may be shorter than calculated."
             )
+        elif self.height_mm.min() < self.tooth.form_height * self.module_mm:
+            notes.append(
+                "The mate's tip reaches the root fillet: check the shifts and the rack against the drawing."
+            )
         return tuple(notes)
 
     def relative_wear_pct(self, drive_plus_coast_mm: Quantity) -> Quantity:

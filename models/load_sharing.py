@@ -17,8 +17,10 @@ from models.geometry import Geometry, arc_offset
 from models.pitting import SLOPE_BEFORE_KNEE
 
 POSITIONS_PER_PITCH = 24
+# Loads × slices × teeth solved together: keeps the largest designs within the daemon's memory.
+CELLS_PER_BATCH = 150_000
 # The spread of the gaps over the approach. K_Hα is linear in it below the first, and level past the last.
-SEVERITIES = np.geomspace(0.2, 200, 19, dtype=np.float64)
+SEVERITIES = np.geomspace(0.2, 200, 46, dtype=np.float64)
 
 
 def pitch_errors_um(stage: Stage, index: int) -> Floats:
@@ -41,17 +43,17 @@ def engagement_gaps_um(stage: Stage) -> Floats:
 
 
 def slice_loads(gaps: Floats, totals: Floats) -> Iterator[Floats]:
-    """For each total, max(δ - gap, 0) with the δ of each row that makes its slices sum to that total.
+    """For each total, max(δ - gap, 0), with the δ of each column that makes its slices sum to that total.
 
-    >>> [loads.tolist() for loads in slice_loads(np.array([[0.0, 4.0]]), np.array([2.0, 10.0]))]
+    >>> [loads.T.tolist() for loads in slice_loads(np.array([[0.0], [4.0]]), np.array([2.0, 10.0]))]
     [[[2.0, 0.0]], [[7.0, 3.0]]]
     """
     # Supposing that the n tightest slices touch gives too large a δ for every n but the true one.
-    counts = np.arange(1, gaps.shape[1] + 1)[:, None]
-    mean_gaps = np.ascontiguousarray(np.sort(gaps).cumsum(axis=1).T) / counts
+    counts = np.arange(1.0, len(gaps) + 1)[:, None]
+    mean_gaps = np.sort(gaps, axis=0).cumsum(axis=0) / counts
     for total in totals:
-        approach = (mean_gaps + total / counts).min(axis=0)
-        yield np.maximum(approach[:, None] - gaps, 0)
+        loads = (mean_gaps + total / counts).min(axis=0) - gaps
+        yield np.maximum(loads, 0, out=loads)
 
 
 def _slice_lags(geometry: Geometry, across: Floats) -> Floats:
@@ -79,19 +81,18 @@ def tooth_damage(geometry: Geometry, gaps: Floats, misalignment: float, approach
         if not len(patch_slice):
             continue
         place = places[touching]
-        age = np.round(place + lags[patch_slice] - position).astype(int)
+        age = np.round(place + lags[patch_slice] - position).astype(int)[:, None]
         radius = reduced_radius(*geometry.curvature_radii(geometry.entry + place * geometry.base_pitch))
-        patch_gaps = (
-            gaps[(np.arange(len(gaps))[:, None] - age) % len(gaps)] + misalignment * across[patch_slice]
-        )
-        turns = [(np.arange(teeth)[:, None] + age) % teeth for teeth in tooth_counts]
+        patch_gaps = gaps[(np.arange(len(gaps)) - age) % len(gaps)] + misalignment * across[patch_slice, None]
+        sums = [np.empty((len(approaches), len(place), teeth)) for teeth in tooth_counts]
         for row, loads in enumerate(slice_loads(patch_gaps, approaches * slices)):
-            damage = math.prod([loads] * (half_slope - 1), start=loads)
-            for table, turn in zip(worst, turns, strict=True):
-                over_mates = (
-                    damage.reshape(-1, *turn.shape).mean(axis=0) / (radius * approaches[row]) ** half_slope
-                )
-                np.maximum(table[row], np.take_along_axis(over_mates, turn, 0).max(axis=1), out=table[row])
+            damage = math.prod([loads] * (half_slope - 1), start=loads)  # far quicker than a power
+            for over_mates, teeth in zip(sums, tooth_counts, strict=True):
+                damage.reshape(len(place), -1, teeth).sum(axis=1, out=over_mates[row])
+        scale = (approaches[:, None, None] * radius[:, None]) ** half_slope * len(gaps)
+        for table, over_mates, teeth in zip(worst, sums, tooth_counts, strict=True):
+            by_tooth = over_mates[:, np.arange(len(place))[:, None], (np.arange(teeth) + age) % teeth]
+            np.maximum(table, (by_tooth * (teeth / scale)).max(axis=1), out=table)
     return worst
 
 
@@ -117,7 +118,11 @@ def unevenness(geometry: Geometry, rated_force_n: float) -> list[Unevenness]:
     stiffness = (stage.dynamics or Dynamics()).single_stiffness_n_per_mm_um
     rated = rated_force_n / (stiffness * stage.face_width_mm)
     perfect = tooth_damage(geometry, np.zeros(1), 0, np.ones(1))[0].max()
-    real = tooth_damage(geometry, gaps, stage.misalignment_um, np.append(spread / SEVERITIES, rated))
+    approaches = np.append(spread / SEVERITIES, rated)
+    cells = len(approaches) * stage.slice_count * min(len(gaps), max(gear.teeth for gear in stage.gears))
+    batches = np.array_split(approaches, math.ceil(cells / CELLS_PER_BATCH))
+    solved = [tooth_damage(geometry, gaps, stage.misalignment_um, batch) for batch in batches]
+    real = [np.concatenate(parts) for parts in zip(*solved, strict=True)]
     tables = []
     for gear, damage in zip(stage.gears, real, strict=True):
         factors = np.append(1, (damage[:-1].max(axis=1) / perfect) ** (2 / SLOPE_BEFORE_KNEE))

@@ -44,9 +44,19 @@ class Tooth:
         return self.radius * math.cos(self.pressure_angle)
 
     @property
-    def is_undercut(self) -> bool:
+    def _form_roll(self) -> float:
+        """The radius of curvature where the rack's straight flank stops cutting the involute."""
         sine = math.sin(self.pressure_angle)
-        return self.dedendum - self.shift - self.corner_radius * (1 - sine) > self.radius * sine**2
+        return self.radius * sine - (self.dedendum - self.shift - self.corner_radius * (1 - sine)) / sine
+
+    @property
+    def is_undercut(self) -> bool:
+        return self._form_roll < 0
+
+    @property
+    def form_height(self) -> float:
+        """Where the fillet meets the involute of a tooth without undercut, over the reference circle."""
+        return math.hypot(self._form_roll, self.base_radius) - self.radius
 
     def _half_angle(self, radius: Floats) -> Floats:
         """The angle from the centre line to the involute."""

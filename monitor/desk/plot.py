@@ -11,11 +11,12 @@ from matplotlib.figure import Figure
 
 from models.gearbox import GearboxModel
 from monitor.desk.report import GearReport, Report, StageReport
-from monitor.desk.sweep import Point, Sweep
+from monitor.desk.sweep import Point, Sweep, sweep_load
 from monitor.desk.text import LIMIT_WORDS, VARIABLE_WORDS, hours_text, sweep_title, verdict
 from monitor.desk.variants import SPLITS
 from monitor.errors import printable
 
+CURVE_STEPS = 300
 BLUE, ORANGE, RED, GREY = "#0072b2", "#e69f00", "#d55e00", "#666666"
 _STYLE: dict[Any, object] = {
     "text.parse_math": False,  # names come from users
@@ -42,7 +43,7 @@ def draw(path: Path, model: GearboxModel, report: Report, sweep: Sweep) -> None:
         when = f"after {hours_text(report.wear_at_hours)} h"
         _draw_tooth(figure.add_subplot(221), model, gear, when)
         _draw_flanks(figure.add_subplot(222), stage, when)
-        _draw_sweep(figure.add_subplot(223), sweep)
+        _draw_sweep(figure.add_subplot(223), sweep, _curve(model, report, sweep))
         _draw_dynamics(figure.add_subplot(224), model, report)
         figure.savefig(path)
 
@@ -81,7 +82,15 @@ def _plotted(hours: float | None) -> float:
     return hours if hours is not None and math.isfinite(hours) else math.nan
 
 
-def _draw_sweep(axes: Axes, sweep: Sweep) -> None:
+def _curve(model: GearboxModel, report: Report, sweep: Sweep) -> list[Point]:
+    """The line under the sweep's points. K_v ripples with speed, so it needs more of them."""
+    if sweep.best:
+        return sorted([*sweep.points, sweep.best], key=lambda point: point.value)
+    span = (sweep.points[0].value, sweep.points[-1].value)
+    return sweep_load(model, report.duty[0], sweep.variable == "speed_rpm", span, CURVE_STEPS).points
+
+
+def _draw_sweep(axes: Axes, sweep: Sweep, curve: list[Point]) -> None:
     def mark(points: list[Point], marker: str, label: str, colour: str, size: int, face: str = "") -> None:
         if points:
             x, y = [point.value for point in points], [_plotted(point.life_hours) for point in points]
@@ -89,7 +98,6 @@ def _draw_sweep(axes: Axes, sweep: Sweep) -> None:
                 x, y, marker, color=colour, markersize=size, mfc=face or colour, label=label, clip_on=False
             )
 
-    curve = sorted([*sweep.points, *([sweep.best] if sweep.best else [])], key=lambda point: point.value)
     values = [point.value for point in curve]
     axes.plot(values, [_plotted(point.life_hours) for point in curve], color=BLUE)
     if any(point.limited_by != "wear_limit" and _plotted(point.wear_life_hours) > 0 for point in curve):
@@ -107,8 +115,8 @@ def _draw_sweep(axes: Axes, sweep: Sweep) -> None:
         axes.plot(refused, [0] * len(refused), "x", color=GREY, label="cannot run", clip_on=False)
     axes.axvline(sweep.given, color=GREY, linestyle=":", label="as given")
     axes.set_title(sweep_title(sweep))
-    axes.set(xlabel=VARIABLE_WORDS[sweep.variable], ylabel="life, h", ylim=(0, None))
-    axes.legend(loc="best", ncols=2 if sweep.splits else 1)
+    axes.set(xlabel=VARIABLE_WORDS[sweep.variable], ylabel="life, h", ylim=(0, 1.08 * axes.get_ylim()[1]))
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=3, frameon=False)
 
 
 def _draw_dynamics(axes: Axes, model: GearboxModel, report: Report) -> None:

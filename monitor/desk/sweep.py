@@ -27,6 +27,7 @@ Span = tuple[float, float]
 DEFAULT_STEPS = 17
 SHIFT_REACH = 0.8  # each way from an equal split
 LOAD_SPAN = (0.4, 2.0)  # times the given speed or power
+NEAR_STEPS = 21
 SHIFT_RESOLUTION = 0.001
 
 
@@ -103,14 +104,13 @@ def sweep_shift(design: Design, stage_name: str, duty: Duty, span: Span | None, 
         lives = [life for life in gear_lives(model, duty) if life.gear in stage.gear_ids]
         return _point(shift, lives, bool(model.is_resonant(duty.speed_rpm).any()))
 
-    middle = round(total / 2, 1)
-    points = [
-        evaluate(shift) for shift in _values(span or (middle - SHIFT_REACH, middle + SHIFT_REACH), steps)
-    ]
+    middle, given = round(total / 2, 1), stage.pinion.profile_shift
+    span = span or (min(middle - SHIFT_REACH, given), max(middle + SHIFT_REACH, given))
+    points = [evaluate(shift) for shift in _values(span, steps)]
     _require_one(points)
     splits = {split: evaluate(total * pinion_share(stage, split) + 0.0) for split in SPLITS}
     best = _best(points, evaluate)
-    return Sweep("pinion_shift", stage.pinion.profile_shift, points, stage.name, total, best, splits)
+    return Sweep("pinion_shift", given, points, stage.name, total, best, splits)
 
 
 def _require_one(points: list[Point]) -> None:
@@ -127,7 +127,11 @@ def _best(points: list[Point], evaluate: Callable[[float], Point]) -> Point:
 
     best = max(points, key=merit)
     low, high = points[0].value, points[-1].value
-    step = points[1].value - low
+    reach = points[1].value - low
+    # K_v ripples as the shift changes the contact ratio, so there can be several peaks between two points.
+    near = _values((max(low, best.value - reach), min(high, best.value + reach)), NEAR_STEPS)
+    best = max([best, *map(evaluate, near)], key=merit)
+    step = near[1] - near[0]
     while step > SHIFT_RESOLUTION:
         step /= 2
         beside = [round(best.value + change, 4) for change in (-step, step)]
