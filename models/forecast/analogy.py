@@ -1,8 +1,7 @@
 """Correct a part's own forecast by what its sisters did next.
 
-Each sister is matched to the part twice: where it had the same wear, and where it had the same usage. A
-Bayesian regression then relates the usage it went on to need to its pace so far and its recent pace, with
-the part's own forecast as the prior. The match that predicts the sisters better counts for more.
+Each sister is matched to the part twice: where it had the same wear, and where it had the same usage. For each
+match a regression gives the usage still needed. The match that predicts the sisters better counts for more.
 """
 
 import math
@@ -11,18 +10,18 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax, stdtrit
 
-from models.forecast.passage import Z95
-from models.forecast.readings import Floats, Series
+from models.forecast.passage import LIMIT_AT, log_variance
+from models.forecast.readings import USUAL_SIGMA, Floats, Series
+from models.forecast.regression import Opinion, Sample, regress
 from models.forecast.sisters import Curve
 from models.forecast.trend import Trend
 
-SLOPE_SD = np.array([0.35, 0.4])  # of the prior on the two paces' effects
-RECENT_SLOPE = 0.5
-PRIOR_SISTERS = 2.0  # the weight of the prior on how much parts differ
-MOST_PRIOR_SPREAD = 0.3
-UNSEEN_LOG_SD = 0.45  # of the usage over wear that no sister has reached
-LEAST_LOG_SD = 0.04
-RECENT_SHARE = 0.35
+WINDOWS = np.array([0.45, 0.15])  # the recent shares of usage over which paces are compared
+LEAST_LEVEL = 1e-3
+# Standard deviations of log usage.
+UNSEEN_SD = 0.45  # over wear that no sister has reached
+UNRESOLVED_SD = 0.5  # over a gap much shorter than the sisters' steps between readings
+LEAST_SD = 0.04
 
 
 class Present(NamedTuple):
@@ -30,151 +29,125 @@ class Present(NamedTuple):
 
     age: float  # usage since new
     level: float
+    level_sd: float
     pace_var: float  # error variance of the log of its mean rate
-    window: float  # the recent share of its age; 0 if it has no recent history
-    recent_growth: float
-    recent_noise: float
+    windows: Floats  # recent shares of its age; 0 where it has no such history
+    recent_growth: Floats
 
 
-class Opinion(NamedTuple):
-    """Log usage to each gap."""
+class Matches(NamedTuple):
+    """A row for each sister, scaled in wear so that it passes through the part's level."""
 
-    mean: Floats
-    variance: Floats
-    sisters: Floats  # their effective number
+    age: Floats
+    paces: Floats  # log usage per wear relative to the part's: over its life, then over each window
+    durations: Floats  # from each gap to the next, as far as the sister went
+    first: Floats  # the gap to its first reading; negative if that lies behind
+    last: Floats
+    stride: Floats  # the wear between the readings on either side
 
 
-def sister_passage(
-    curves: list[Curve], series: Series, trend: Trend, gaps: Floats, own: Floats, limit_at: int
-) -> Floats:
-    """The part's `own` quantiles of log usage to each gap, corrected. Gap `limit_at` ends at the limit."""
+def sister_passage(curves: list[Curve], series: Series, trend: Trend, gaps: Floats, own: Floats) -> Floats:
+    """The part's `own` quantiles of log usage to each gap, corrected."""
     present = _present(series, trend)
-    matches = (False, True) if present.pace_var < 0.25 else (False,)
-    opinions = [_opinion(curves, present, gaps, own, same_usage) for same_usage in matches]
-    mean, variance, sisters = (np.array(column) for column in zip(*opinions, strict=True))
-    count = sisters[:, limit_at]
-    sharpness = min(1 + count.max() / 3, 3.0)
-    weight = softmax(np.log(count / (1 + count) + 1e-12) - sharpness * np.log(variance[:, limit_at]))
-    centre, count = weight @ mean, weight @ sisters
-    spread = np.sqrt(weight @ (variance + 0.5 * (mean - centre) ** 2) + LEAST_LOG_SD**2)
+    opinions = []
+    # Scaling a sister to the part's level needs a level that is more than gauge noise.
+    for same_usage in (False, True) if present.pace_var < 0.25 else (False,):
+        matches = _match(curves, present, gaps, same_usage)
+        if len(matches.age):
+            opinions.append(_opinion(matches, present, gaps, own, same_usage))
+    if not opinions:
+        return own
+    mean, variance, early_share, sisters = (np.array(column) for column in zip(*opinions, strict=True))
+    count = sisters[:, LIMIT_AT]
+    sharpness = min(1 + count.max() / 3, 4.0)
+    weight = softmax(np.log(count / (1 + count)) - sharpness * np.log(variance[:, LIMIT_AT]))
+    centre, early, count = weight @ mean, weight @ early_share, weight @ sisters
+    spread = np.sqrt(weight @ (variance + 0.4 * (mean - centre) ** 2) + LEAST_SD**2)
 
     # Sisters cannot know of a rise in rate that only this part has had.
-    near = limit_at // 3
+    near = LIMIT_AT // 3
     surprise = trend.rise_odds * min(own[1, near] - centre[near], 0.0)
-    centre, spread = centre + surprise, np.hypot(spread, 0.4 * surprise)
-    reach = stdtrit(PRIOR_SISTERS + 3 + count, 0.95) * spread
+    reach = stdtrit(1 / (1 / 15 + 1 / (12 + 2 * count)), 0.95) * np.hypot(spread, 0.4 * surprise)
+    quantiles = centre + surprise + reach * np.array([-np.sqrt(2 * early), 0 * early, np.sqrt(2 - 2 * early)])
     trust = count / (count + 0.25)
-    return np.asarray(trust * np.array([centre - reach, centre, centre + reach]) + (1 - trust) * own)
+    return np.asarray(trust * quantiles + (1 - trust) * own)
 
 
 def _present(series: Series, trend: Trend) -> Present:
-    level = max(trend.level, 1e-3)
-    age = (
-        trend.usage
-        if trend.start == 0 and trend.level > 1e-3 and trend.usage > 0
-        else level / trend.mean_rate
-    )
-    growth = min(level - trend.start, 5 * trend.mean_rate * trend.usage)
-    pace_var = (trend.level_sd / max(growth, 1e-9)) ** 2 + (0.01 / max(growth, 1e-9)) ** 4
-    before = np.flatnonzero((series.usage < 0.95 * trend.usage) & (trend.usage - series.usage < 0.95 * age))
+    level = max(trend.level, LEAST_LEVEL)
+    seen_from_new = trend.start == 0 and level > LEAST_LEVEL and trend.usage > 0
+    age = trend.usage if seen_from_new else level / trend.mean_rate
+    growth = max(min(level - trend.start, 5 * trend.mean_rate * trend.usage), 1e-9)
+    pace_var = (trend.level_sd / growth) ** 2 + (USUAL_SIGMA / growth) ** 4
+    back = (trend.usage - series.usage) / age
+    before = np.flatnonzero((back > 0.05) & (back < 0.95))
     if not len(before):
-        return Present(age, level, pace_var, 0.0, 0.0, 1.0)
-    then = before[np.abs(series.usage[before] - (1 - RECENT_SHARE) * trend.usage).argmin()]
-    recent = max(trend.fitted[-1] - trend.fitted[then], 0.0)
-    return Present(
-        age, level, pace_var, (trend.usage - series.usage[then]) / age, recent, trend.level_sd + 1e-4
-    )
+        return Present(age, level, trend.level_sd, pace_var, 0 * WINDOWS, 0 * WINDOWS)
+    then = before[np.abs(back[before] - WINDOWS[:, None] * trend.usage / age).argmin(1)]
+    recent = np.maximum(trend.fitted[-1] - trend.fitted[then], 0.0)
+    return Present(age, level, trend.level_sd, pace_var, back[then], recent)
 
 
-def _opinion(curves: list[Curve], present: Present, gaps: Floats, own: Floats, same_usage: bool) -> Opinion:
-    steps = np.concatenate([[0.0], gaps])
-    times, rows = [], []
+def _match(curves: list[Curve], present: Present, gaps: Floats, same_usage: bool) -> Matches:
+    """Leaves out the sisters that never got as far as the part."""
+    ahead, back = np.log1p(np.append(0.0, gaps) / present.level), np.log1p(-present.windows)
+    log_age, log_level = math.log(present.age), math.log(present.level)
+    times, earlier, rows = [], [], []
     for usage, wear in curves:
-        if same_usage:
-            age, level = present.age, np.interp(present.age, usage, wear)
-        else:
-            age, level = np.interp(present.level, wear, usage), present.level
-        scale = present.level / level
-        times.append(np.interp(level + steps / scale, wear, usage))
-        earlier = np.interp(age * (1 - present.window), usage, wear)
-        rows.append((age, scale, level - earlier, wear[1] - level, wear[-1] - level))
-    age, scale, recent, first, last = np.array(rows).T
-    alive = last * scale > 0.01 * gaps[0]
-    if not alive.any():
-        return Opinion(own[1], ((own[2] - own[0]) / (2 * Z95)) ** 2, np.zeros(len(gaps)))
-    age, scale = age[alive], scale[alive]
-    recent, first, last = (column[alive] * scale for column in (recent, first, last))
-
-    seen = np.clip((last[:, None] - steps[:-1]) / np.diff(steps), 0, 1)
-    own_steps = np.diff(np.maximum.accumulate(np.exp(own[1])), prepend=0.0) + 1e-6 * math.exp(own[1, 0])
-    durations = _complete(
-        np.diff(np.array(times)[alive]), seen, own_steps, age * 0.3 * min(1, 0.3 / present.level)
+        at = log_age if same_usage else np.interp(log_level, wear, usage)
+        level = np.interp(at, usage, wear) if same_usage else log_level
+        after = min(max(int(usage.searchsorted(at)), 1), len(usage) - 1)
+        times.append(np.interp(level + ahead, wear, usage))
+        earlier.append(np.interp(at + back, usage, wear) - level)
+        rows.append((at, level, wear[1], wear[-1], wear[after - 1], wear[after]))
+    table = np.array(rows).T
+    first, last, below, above = present.level * np.expm1(table[2:] - table[1])
+    noise = present.level_sd + 1e-4
+    recent = np.log(
+        (present.recent_growth + noise) / (noise - present.level * np.expm1(np.minimum(earlier, 0)))
     )
-    log_usage = np.log(np.cumsum(durations, axis=1))
+    paces = np.column_stack([table[0] - log_age + table[1] - log_level, recent])
+    matches = Matches(np.exp(table[0]), paces, np.diff(np.exp(times)), first, last, above - below)
+    return Matches(*(column[last > 0.01 * gaps[0]] for column in matches))
+
+
+def _opinion(matches: Matches, present: Present, gaps: Floats, own: Floats, same_usage: bool) -> Opinion:
+    last = matches.last[:, None]
+    widths = np.diff(gaps, prepend=0.0)
+    seen = np.clip((last - gaps) / widths + 1, 0, 1)
+    own_steps = np.diff(np.maximum.accumulate(np.exp(own[1] - own[1, 0])), prepend=0.0) + 1e-6
+    durations = _complete(matches.durations, seen, own_steps, 0.3 * matches.age * min(1, 0.3 / present.level))
 
     # A sister counts as far as it saw the gap, and hardly at all before its first reading.
-    covered = np.minimum(last[:, None], gaps)
-    weight = covered / np.minimum(gaps, last.max()) * np.clip(1 - first[:, None] / covered, 0.2, 1)
-    weight *= min(1.0, last.max() / gaps[3])
-
-    noise = present.recent_noise
-    paces = np.column_stack(
-        [np.log(age / present.age / scale), np.log((present.recent_growth + noise) / (recent + noise))]
+    covered = np.minimum(last, gaps)
+    weight = (
+        covered / np.minimum(gaps, last.max()) * np.clip(1 - matches.first[:, None] / covered, 0.1, 1) ** 2
     )
-    if not present.window:
-        paces[:, 1] = 0
-    mean, variance = _regress(log_usage, paces, weight, present, own, same_usage)
-    witnesses = seen.sum(0)
-    unseen = np.cumsum(durations.mean(0) / (1 + witnesses) ** 2) / np.cumsum(durations.mean(0))
-    return Opinion(mean, variance + UNSEEN_LOG_SD**2 * unseen**2, weight.sum(0))
+    weight *= min(1.0, last.max() / gaps[LIMIT_AT // 3 + 1])
+    sample = Sample(np.log(np.cumsum(durations, axis=1)), matches.paces, weight)
+    opinion = regress(sample, own[1], log_variance(own), present.pace_var, same_usage)
+
+    # Between readings a sister's curve is drawn smooth, which hides how much short stretches vary.
+    stride = np.average(matches.stride, weights=weight[:, 0])
+    usual = durations.mean(0)
+    unseen = np.cumsum(usual / (1 + seen.sum(0)) ** 2) / np.cumsum(usual)
+    hidden = (UNRESOLVED_SD * stride / (stride + gaps)) ** 2 + (UNSEEN_SD * unseen) ** 2
+    return opinion._replace(variance=opinion.variance + hidden)
 
 
 def _complete(durations: Floats, seen: Floats, own_steps: Floats, history: Floats) -> Floats:
-    """Carry each sister past its last reading at its own pace, along the shape of those that went on."""
-    total = history.copy()
+    """Carry each sister past its last reading at its own pace, along the shape of those that went on.
+
+    Where none did, the shape is that of the part's own forecast, which counts as 0.3 of a sister throughout.
+    """
+    completed, total = durations.copy(), history.copy()
     typical = math.exp(np.log(history).mean())
-    ratio = typical / own_steps[0] * (durations[:, 0] / history).sum() / seen[:, 0].sum()
+    scale = typical / own_steps[0] * (durations[:, 0] / history).sum() / seen[:, 0].sum()
     for step, own_step in enumerate(own_steps):
         pace = total / typical
-        usual = ((durations[:, step] / pace).sum() + 0.3 * ratio * own_step) / (seen[:, step].sum() + 0.3)
-        durations[:, step] += (1 - seen[:, step] + 1e-9) * pace * usual
-        total += durations[:, step]
+        usual = ((durations[:, step] / pace).sum() + 0.3 * scale * own_step) / (seen[:, step].sum() + 0.3)
+        completed[:, step] += (1 - seen[:, step] + 1e-9) * pace * usual
+        total += completed[:, step]
         typical += usual
-        ratio = usual / own_step if step == 0 else math.sqrt(ratio * usual / own_step)
-    return durations
-
-
-def _regress(
-    log_usage: Floats, paces: Floats, weight: Floats, present: Present, own: Floats, same_usage: bool
-) -> tuple[Floats, Floats]:
-    """The predictive mean and variance at each gap. `paces` are relative to the part's own."""
-    share = weight[:, len(own[1]) // 2] / weight[:, len(own[1]) // 2].sum()
-    centre = share @ paces
-    variety = share @ (paces - centre) ** 2 + np.array([0.3, 0.2]) ** 2 / (1 + weight[:, 0].sum())
-    # A pace that is mostly gauge noise gives way to the sisters' own.
-    doubt = present.pace_var / (present.pace_var + variety[0])
-    pace = np.array([doubt * centre[0], doubt * centre[1]])
-    # Beyond the range of the sisters' paces the part's own is taken at face value.
-    inside = np.clip(pace, centre - 2.5 * np.sqrt(variety), centre + 2.5 * np.sqrt(variety))
-    beyond = (pace - inside) * [not same_usage, 1.0]
-
-    design = np.column_stack([np.ones(len(paces)), paces - inside])
-    own_var = ((own[2] - own[0]) / (2 * Z95)) ** 2
-    prior_spread = np.minimum(0.4 * own_var, MOST_PRIOR_SPREAD**2)
-    prior_mean = np.column_stack(np.broadcast_arrays(own[1] - beyond.sum(), not same_usage, RECENT_SLOPE))
-    prior_var = np.column_stack(np.broadcast_arrays(own_var - prior_spread, *SLOPE_SD**2))
-    moments = np.einsum("ij,ia,ib->jab", weight, design, design)
-    pull = (weight * (log_usage - design @ prior_mean.T)).T @ design
-    spread, level_var = prior_spread, prior_var[:, 0].copy()
-    for _ in range(4):
-        covariance = np.linalg.inv(moments / spread[:, None, None] + np.eye(3) / prior_var[:, None])
-        shift = np.einsum("jab,jb->ja", covariance, pull) / spread[:, None]
-        misfit = (weight * (log_usage - design @ (prior_mean + shift).T) ** 2).sum(0)
-        misfit += (covariance * moments).sum((1, 2))
-        spread = (PRIOR_SISTERS * prior_spread + misfit) / (PRIOR_SISTERS + weight.sum(0))
-        # The part's own forecast is a heavy-tailed prior: sisters that agree can overrule it.
-        prior_var[:, 0] = (3 * level_var + shift[:, 0] ** 2 + covariance[:, 0, 0]) / 4
-    fit = prior_mean + shift
-    pace_slope = fit[:, 1] + same_usage
-    variance = spread + covariance[:, 0, 0] + pace_slope**2 * doubt * variety[0]
-    return fit[:, 0] + beyond.sum(), variance + (0.4**2 * (pace - inside) ** 2).sum()
+        scale = math.sqrt(scale) * math.sqrt(usual / own_step)
+    return completed

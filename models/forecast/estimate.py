@@ -8,17 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from models.forecast.analogy import sister_passage
-from models.forecast.passage import Z95, own_passage
-from models.forecast.readings import USUAL_SIGMA, Floats, Reading, Series, condense
-from models.forecast.screening import find_wild
+from models.forecast.passage import GAPS, Z95, own_passage
+from models.forecast.readings import USUAL_SIGMA, Floats, Noise, Reading, Series, condense_by_kind
+from models.forecast.screening import Screened, screen
 from models.forecast.sisters import gauge_noise, sister_curves, usual_rate
 from models.forecast.trend import RatePrior, fit_trend
 
 UNMEASURED_FACTOR = 3.0  # how far the true rate may be from the expected one, either way
-# Further wear at which the forecast is worked out, as shares of what is left to the limit.
-GAPS = np.array([0.02, 0.06, 0.13, 0.25, 0.4, 0.55, 0.7, 0.85, 1.0, 1.25, 1.6, 2.5, 5.0])
-LIMIT_AT = GAPS.tolist().index(1.0)
 MOST_POINTS = 16
+RATE_LOG_SD = 0.65  # with what the future adds, this makes the factor above
+VAGUE_RATE_LOG_SD = 1.5
+MODELLED_VAGUENESS = 0.7  # with a model comes a limit that is in proportion to the gauge
 TABLE_POINTS = 128
 
 
@@ -59,47 +59,80 @@ def estimate_wear(
 
     `expected_rate` is a model's wear per usage. Without `starts_new`, the part may be worn at usage 0.
     """
-    for name, value in (("limit", limit), ("expected rate", expected_rate)):
-        if value is not None and not 0 < value < math.inf:
-            raise ValueError(f"the {name} must be a finite number above zero, not {value}")
+    require_positive("limit", limit)
+    if expected_rate is not None:
+        require_positive("expected rate", expected_rate)
     others = [Series.of(sister, limit) for sister in sisters if len(sister)]
     if expected_rate is not None and not others and not len(readings):
         return _unmeasured(expected_rate, ())
     return estimate_series(Series.of(readings, limit), limit, others, expected_rate, starts_new)
 
 
+def require_positive(name: str, value: float) -> None:
+    if not 0 < value < math.inf:
+        raise ValueError(f"the {name} must be a finite number above zero, not {value}")
+
+
 def estimate_series(
-    series: Series, limit: float, sisters: list[Series], expected_rate: float | None, starts_new: bool
+    series: Series,
+    limit: float,
+    sisters: list[Series],
+    expected_rate: float | None = None,
+    starts_new: bool = True,
+    *,
+    believe_all: bool = False,
 ) -> WearEstimate:
     model_rate = None if expected_rate is None else expected_rate / limit
-    noise = gauge_noise(sisters)
-    curves = sister_curves(sisters, series, model_rate, noise)
+    noise = gauge_noise(sisters, Noise(vagueness=1.0 if model_rate is None else MODELLED_VAGUENESS))
+    curves = sister_curves(sisters, series, model_rate, noise.sigma)
     rate = usual_rate(curves, series.usage.max(initial=0), model_rate) if curves else model_rate
-    doubted = tuple(find_wild(series, rate, starts_new, noise))
-    series = condense(series.without(doubted), MOST_POINTS)
+    doubted, series, origin = (
+        Screened((), series, 0.0) if believe_all else screen(series, rate, starts_new, noise.sigma)
+    )
     if not len(series.usage):
         if expected_rate is not None and not curves:
             return _unmeasured(expected_rate, doubted)
         series, starts_new = Series.of([Reading(0.0, 0.0, 0.0)], limit), True
     if rate is not None:
-        prior = RatePrior(rate, 0.65, True)
+        prior = RatePrior(rate, RATE_LOG_SD, True)
     elif series.usage[-1] > 0:
-        prior = RatePrior(max(series.wear[-1], USUAL_SIGMA / 2) / series.usage[-1], 1.5, False)
+        prior = RatePrior(max(series.wear[-1], USUAL_SIGMA / 2) / series.usage[-1], VAGUE_RATE_LOG_SD, False)
     else:
-        raise ValueError("nothing shows a rate of wear: give a reading after some usage, or sisters")
-    trend = fit_trend(series, prior, starts_new, noise)
+        raise ValueError(
+            "nothing shows a rate of wear: give a reading after some usage, or sisters that have one"
+        )
+
+    points = condense_by_kind(series, MOST_POINTS)
+    trend = fit_trend(points, prior, starts_new, noise)
+    if model_rate is not None:
+        trend = trend._replace(level=_near_reading(trend.level, series, noise))
     gaps = GAPS * max(1 - trend.level, 0.05)
-    log_usage = own_passage(trend, gaps)
+    log_usage = own_passage(trend, gaps, model_rate is not None)
     if curves:
-        log_usage = sister_passage(curves, series, trend, gaps, log_usage, LIMIT_AT)
+        log_usage = sister_passage(curves, points, trend, gaps, log_usage)
     ahead, wear = _tabulate(trend.level, trend.level_sd, gaps, log_usage)
+    last_rate = gaps[-1] * np.exp(-log_usage[::-1].max(1))
     if series.wear[-1] >= 1:
         wear = np.maximum(wear, 1.0)
-    rate = gaps[0] * math.exp(-log_usage[1, 0]) * limit
-    last_rate = np.maximum.accumulate((wear[:, -1] - wear[:, 0]) / ahead[-1]) * limit
     return WearEstimate(
-        trend.start * limit, rate, doubted, trend.rate_change, trend.usage + ahead, wear * limit, last_rate
+        start_wear=trend.start * limit,
+        rate=float(gaps[0] * math.exp(-log_usage[1, 0]) * limit),
+        doubted=doubted,
+        rate_change=trend.rate_change,
+        _usage=origin + trend.usage + ahead,
+        _wear=wear * limit,
+        _last_rate=last_rate * limit,
     )
+
+
+def _near_reading(level: float, series: Series, noise: Noise) -> float:
+    """Users compare the level with what they have just read, so one surprise may not pass for noise."""
+    if series.sensor[-1] and not series.sensor.all():
+        return level  # inspections have shown the sensor's bias
+    sigma = series.sigma[-1]
+    if math.isnan(sigma):
+        sigma = 1.5 * gauge_noise([series], noise).sigma
+    return max(float(np.clip(level, series.wear[-1] - sigma, series.wear[-1] + sigma)), 0.0)
 
 
 def _unmeasured(rate: float, doubted: tuple[int, ...]) -> WearEstimate:

@@ -35,10 +35,19 @@ class Series(NamedTuple):
         usage, wear, sigma, sensor = np.array(list(zip(*readings, strict=True)), dtype=float).reshape(4, -1)
         if not np.isfinite(usage + wear).all():
             raise ValueError("the usage and wear of every reading must be finite numbers")
+        if len(usage) and (usage[0] < 0 or (usage[1:] < usage[:-1]).any()):
+            raise ValueError("readings must come in time order, and usage cannot be negative")
         return cls(usage, wear / limit, sigma / limit, sensor, np.ones(len(usage)))
 
-    def without(self, indices: Sequence[int]) -> "Series":
-        return Series(*np.delete(np.array(self), list(indices), axis=1)) if indices else self
+    def take(self, indices: Sequence[int] | NDArray[np.intp]) -> "Series":
+        return Series(*np.array(self)[:, indices])
+
+
+class Noise(NamedTuple):
+    """What is known of the gauge before looking at the part itself."""
+
+    sigma: float = USUAL_SIGMA
+    vagueness: float = 1.0  # falls as sisters' readings show the sigma
 
 
 def condense(series: Series, most: int) -> Series:
@@ -56,9 +65,18 @@ def condense(series: Series, most: int) -> Series:
     return Series(np.maximum.accumulate(usage), wear, sigma, sensor, merged)
 
 
+def condense_by_kind(series: Series, most: int) -> Series:
+    """Like `condense`, but inspections are never averaged with a sensor's summaries."""
+    kinds = [np.flatnonzero(series.sensor == kind) for kind in (1, 0)]
+    if not all(map(len, kinds)):
+        return condense(series, most)
+    joined = Series(*np.hstack([condense(series.take(kind), most * 2 // 3) for kind in kinds]))
+    return joined.take(np.lexsort((joined.sensor == series.sensor[-1], joined.usage)))
+
+
 def scatter(usage: Floats, wear: Floats) -> Floats:
     """Each inner reading's distance from the line through its neighbours, scaled to one reading's noise."""
     span = usage[2:] - usage[:-2]
-    share = np.divide(usage[1:-1] - usage[:-2], span, out=np.full(len(span), 0.5), where=span > 0)
+    share = (usage[1:-1] - usage[:-2]) / np.where(span > 0, span, 1.0)
     miss = wear[1:-1] - (1 - share) * wear[:-2] - share * wear[2:]
     return np.asarray(np.abs(miss) / np.sqrt(1 + share**2 + (1 - share) ** 2))

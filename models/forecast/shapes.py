@@ -7,12 +7,12 @@ import numpy as np
 from models.forecast.readings import Floats
 
 POWERS = np.array([0.15, 0.25, 0.35, 0.5, 0.65, 0.8, 1.0, 1.25, 1.6, 2.2])
-POWER_ODDS = np.array([0.01, 0.015, 0.02, 0.03, 0.04, 0.06, 1.0, 0.06, 0.03, 0.015])
+POWER_ODDS = np.array([0.015, 0.02, 0.025, 0.035, 0.04, 0.05, 1.0, 0.025, 0.02, 0.012])
 # Exponential growth: the rate has risen by e to this power since usage 0.
 GROWTHS = np.array([0.3, 0.6, 1.0, 1.6, 2.5, 4.0])
-GROWTH_ODDS = np.array([0.08, 0.06, 0.04, 0.025, 0.015, 0.008])
+GROWTH_ODDS = np.array([0.025, 0.025, 0.025, 0.02, 0.015, 0.008])
 STEPS = np.array([0.25, 0.5, 1.8, 2.7, 4.0, 6.5, 12.0])
-STEP_ODDS = np.array([0.02, 0.04, 0.06, 0.06, 0.04, 0.02, 0.008])
+STEP_ODDS = np.array([0.015, 0.03, 0.025, 0.025, 0.025, 0.015, 0.006])
 
 
 class Shapes(NamedTuple):
@@ -24,7 +24,7 @@ class Shapes(NamedTuple):
     rise: Floats  # that slope over the slope a few readings ago
     age: Floats  # ahead, the slope goes as (1 + dx / age) ** (power - 1)
     power: Floats
-    log_prior: Floats
+    odds: Floats
 
 
 def candidate_shapes(x: Floats, earlier: float, maturity: float) -> Shapes:
@@ -58,5 +58,5 @@ def candidate_shapes(x: Floats, earlier: float, maturity: float) -> Shapes:
         ),
         age=np.concatenate([np.ones(len(POWERS)), np.full(len(GROWTHS), 10.0), flat]),
         power=np.concatenate([POWERS + 0.15 * (1 - POWERS), 1 + 10 * GROWTHS, flat]),
-        log_prior=np.log(odds),
+        odds=odds,
     )

@@ -5,36 +5,44 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.forecast.readings import USUAL_SIGMA, Floats, Series, condense, scatter
-from models.forecast.screening import find_wild
+from models.forecast.readings import USUAL_SIGMA, Floats, Noise, Series, condense, scatter
+from models.forecast.screening import screen
 
 MOST_POINTS = 32
 
 
 class Curve(NamedTuple):
-    """Wear against usage since new, both strictly rising from the origin."""
+    """Log wear against log usage since new, both strictly rising. The first point stands for the origin."""
 
     usage: Floats
     wear: Floats
 
 
-def gauge_noise(records: list[Series]) -> float:
+def gauge_noise(records: list[Series], prior: Noise) -> Noise:
     """The usual sigma, moved towards the scatter of these records as far as their number warrants."""
-    misses = [scatter(r.usage, r.wear) * np.sqrt(r.merged[1:-1]) for r in records if len(r.usage) > 2]
-    if not misses:
-        return USUAL_SIGMA
-    pooled = np.concatenate(misses)
+    records = [record for record in records if len(record.usage) > 2]
+    if not records:
+        return prior
+    usage, wear, _, _, merged = np.concatenate([np.array(record) for record in records], axis=1)
+    part = np.repeat(np.arange(len(records)), [len(record.usage) for record in records])
+    inner = part[2:] == part[:-2]
+    # A bend is not noise, so the scatter about power laws counts where it is the smaller.
+    level = np.maximum(wear, 1e-3)
+    log_usage = np.log(usage + 1e-9 * usage.max() + 1e-300)
+    misses = np.array([scatter(usage, wear), scatter(log_usage, np.log(level)) * level[1:-1]])
+    misses = np.sort((misses * np.sqrt(merged[1:-1]))[:, inner])
+    count = misses.shape[1]
     # The upper quartile of |noise| is 1.15 sigma. Unlike the median it survives a coarse gauge.
-    seen = max(float(np.sort(pooled)[int(0.75 * (len(pooled) - 1))]) / 1.15, 0.2 * USUAL_SIGMA)
-    return float(USUAL_SIGMA * (seen / USUAL_SIGMA) ** (len(pooled) / (len(pooled) + 10)))
+    seen = max(misses[:, int(0.75 * (count - 1))].min() / 1.15, 0.2 * USUAL_SIGMA)
+    learnt = count / (count + 10)
+    return Noise(float(prior.sigma * (seen / prior.sigma) ** learnt), min(prior.vagueness, 1 - 0.65 * learnt))
 
 
 def sister_curves(sisters: list[Series], own: Series, model_rate: float | None, noise: float) -> list[Curve]:
     """Leave out wild readings and empty records, and give a sister that began worn the age it had."""
     rising = []
     for sister in sisters:
-        if wild := find_wild(sister, model_rate, False, noise):
-            sister = sister.without(wild)
+        sister = screen(sister, model_rate, False, noise).believed
         if len(sister.usage) and sister.usage[-1] > 0:
             rising.append(_rising(condense(sister, MOST_POINTS)))
     if not rising:
@@ -58,18 +66,20 @@ def sister_curves(sisters: list[Series], own: Series, model_rate: float | None, 
         if wear[-1] < 2 * noise and (model_rate is None or model_rate * usage[-1] < 4 * noise):
             continue
         # A touch of the mean slope makes flat stretches invertible.
-        wear = 0.99 * wear + 0.01 * max(wear[-1], 100 * 1e-4) * usage / usage[-1]
-        curves.append(Curve(np.concatenate([[0.0], usage]), np.concatenate([[0.0], wear])))
+        line = max(wear[-1], noise) * usage / usage[-1]
+        log_usage, log_wear = np.log(usage), np.log(np.maximum(0.99 * wear + 0.01 * line, 0.02 * line))
+        curves.append(Curve(np.append(log_usage[0] - 50, log_usage), np.append(log_wear[0] - 50, log_wear)))
     return curves
 
 
 def usual_rate(curves: list[Curve], usage: float, model_rate: float | None) -> float:
     """The sisters' typical mean rate up to this usage, with the model counting as half a sister."""
     logs, weights = ([], []) if model_rate is None else ([math.log(model_rate)], [0.5])
+    log_usage = math.log(usage) if usage > 0 else -math.inf
     for curve in curves:
-        at = min(max(usage, curve.usage[1], 0.05 * curve.usage[-1]), curve.usage[-1])
-        logs.append(math.log(np.interp(at, *curve) / at))
-        weights.append(min(1.0, 0.1 + curve.wear[-1] / 0.1))
+        at = min(max(log_usage, curve.usage[1], curve.usage[-1] - 3), curve.usage[-1])
+        logs.append(float(np.interp(at, *curve) - at))
+        weights.append(min(1.0, 0.1 + math.exp(curve.wear[-1]) / 0.1))
     return math.exp(np.average(logs, weights=weights))
 
 

@@ -1,30 +1,35 @@
-"""What a part's own readings say: a posterior over start, shape, roughness and gauge noise.
-
-Under each hypothesis, wear = start + growth * shape + a Gaussian process + gauge noise. All but the
-growth is linear and Gaussian, so it is integrated exactly; the growth is found in logarithms.
-"""
+"""What a part's own readings say about its level and rate now."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr, softmax
+from scipy.special import ndtr
 
-from models.forecast.readings import Floats, Series
-from models.forecast.shapes import candidate_shapes
+from models.forecast.posterior import Posterior, Starts, weigh
+from models.forecast.readings import Floats, Noise, Series
+from models.forecast.shapes import Shapes, candidate_shapes
 
 # Gauge noise as multiples of the usual or the stated sigma.
-UNKNOWN_NOISE = np.array([0.15, 0.45, 1.0, 2.5, 6.0])
-STATED_NOISE = np.array([1.0, 1.0, 1.0, 2.5, 6.0])
-NOISE_ODDS = np.array([0.15, 0.27, 0.35, 0.17, 0.06])
+UNKNOWN_NOISE = np.array([0.15, 0.45, 1.2, 3.2, 9.0])
+STATED_NOISE = np.array([1.0, 1.0, 1.0, 1.5, 4.0])
+NOISE_ODDS = np.array([0.1, 0.2, 0.32, 0.22, 0.16])
 # Roughness. Jitter: sd of wear about its trend over a whole life. Drift: sd of the log rate so far.
-JITTER = np.array([0.008, 0.008, 0.04, 0.04, 0.12])
-DRIFT = np.array([0.05, 0.4, 0.1, 0.5, 0.15])
-ROUGHNESS_ODDS = np.array([0.25, 0.1, 0.37, 0.08, 0.2])
-RATE_TAIL = 4.0  # degrees of freedom of the Student prior on the log rate
+JITTER = np.array([0.008, 0.008, 0.035, 0.09, 0.2])
+DRIFT = np.array([0.05, 0.4, 0.15, 0.1, 0.1])
+ROUGHNESS_ODDS = np.array([0.13, 0.06, 0.26, 0.32, 0.23])
+# Every gauge noise is tried with every roughness.
+NOISE_OF, ROUGHNESS_OF = np.divmod(np.arange(len(NOISE_ODDS) * len(JITTER)), len(JITTER))
+
 MOST_MERGED = 9.0  # errors are never taken to average out further than over this many readings
+MATURE_WEAR = 0.15  # with less than this, the readings cannot show a shape
+WORN = 2  # the index of that start
+MIXTURE_PARTS = 20
+
+# A rise in rate is reported when it is this sure to exceed MARKED_RISE, and its estimate reaches REPORTED_RISE.
 RECENT_READINGS = 4
-COMPONENTS = 24
+RECENT_SHARE = 0.25  # of the usage, where readings are dense
+RISE_ODDS, MARKED_RISE, REPORTED_RISE = 0.6, 1.6, 1.9
 
 
 class RatePrior(NamedTuple):
@@ -33,127 +38,123 @@ class RatePrior(NamedTuple):
     informed: bool  # by a model or by sisters, and not merely by the readings' own scale
 
 
+class Mixture(NamedTuple):
+    """The likeliest pairs of start and shape, each with a lognormal rate."""
+
+    weight: Floats
+    log_rate: Floats
+    log_rate_var: Floats
+    log_lifetime_rate: Floats  # with running-in, but without wear from before usage 0
+    lifetime_var: Floats
+    age: Floats  # ahead, the rate goes as (1 + usage / age) ** (power - 1)
+    power: Floats
+
+
 class Trend(NamedTuple):
-    """The posterior at the latest reading. Wear is a share of the limit; arrays are a mixture's parts."""
+    """The posterior at the latest reading. Wear is a share of the limit."""
 
     usage: float
     level: float
     level_sd: float
+    fitted: Floats  # the level at each reading, without gauge noise
     start: float
     mean_rate: float  # since usage 0, without the start
     rise_odds: float  # that the rate has risen markedly over the last few readings
     rate_change: float | None
     jitter: float
-    weight: Floats
-    log_rate: Floats
-    log_rate_var: Floats
-    age: Floats
-    power: Floats
-    fitted: Floats  # the level at each reading, without gauge noise
+    mixture: Mixture
 
 
-def fit_trend(series: Series, prior: RatePrior, starts_new: bool, noise: float) -> Trend:
-    usage, wear = series.usage, series.wear
-    span = max(usage[-1], 1e-6 / prior.rate)
-    x = usage / span
-    clock = prior.rate * span
-    top = max(wear[-3:].max(), noise)
-    maturity = min(1.0, max(clock, min(top, 5 * clock)) / 0.15) if prior.informed else 1.0
+def fit_trend(series: Series, prior: RatePrior, starts_new: bool, noise: Noise) -> Trend:
+    wear = series.wear
+    span = max(series.usage[-1], 1e-6 / prior.rate)
+    x, clock = series.usage / span, prior.rate * span
+    top = max(wear[-3:].max(), noise.sigma)
+    maturity = min(1.0, max(clock, min(top, 5 * clock)) / MATURE_WEAR) if prior.informed else 1.0
     distinct = np.unique(x[x > 0])
-    earlier = distinct[-RECENT_READINGS - 1 :][0] * 0.999 if len(distinct) > 1 else 1.0
+    earlier = distinct[-RECENT_READINGS - 1 :][0] if len(distinct) > 1 else 1.0
+    if series.sensor[-1] or series.merged.max() > 2:
+        earlier = min(earlier, 1 - RECENT_SHARE)
     shapes = candidate_shapes(x, earlier, maturity)
-    start_mean, start_var, start_odds = _starts(series, prior, starts_new, top)
-
     gauge, sigma = _gauge_covariance(series, x, noise)
     process, drift_link = _process_covariance(x, wear, _growth_scale(x, wear, top, clock, prior.informed))
-    covariance = (gauge[:, None] + process).reshape(-1, len(x), len(x))
-    noise_of, roughness_of = np.divmod(np.arange(len(covariance)), len(JITTER))
-    inverse = np.linalg.inv(covariance)
-
-    # Axes from here on: start, covariance, shape. The start's variance enters as a rank-one update.
-    ones = inverse.sum(2)
-    gain = (start_var[:, None] / (1 + start_var[:, None] * ones.sum(1)))[..., None]
-    centred = wear - start_mean[:, None]
-    white_wear = np.einsum("cij,aj->aci", inverse, centred)
-    white_curve = inverse @ shapes.curve
-    one_wear, one_curve = white_wear.sum(2)[..., None], ones @ shapes.curve
-    curve_curve = np.maximum((white_curve * shapes.curve).sum(1) - gain * one_curve**2, 1e-12)
-    curve_wear = white_wear @ shapes.curve - gain * one_curve * one_wear
-    wear_wear = (white_wear * centred[:, None]).sum(2)[..., None] - gain * one_wear**2
-
-    log_growth, log_growth_var, evidence = _fit_growth(curve_curve, curve_wear, math.log(clock), prior.log_sd)
-    growth = np.exp(log_growth)
-    start_shift = gain * (one_wear - growth * one_curve)
-    start = start_mean[:, None, None] + start_shift
-    fixed = np.log(start_odds[:, None] * NOISE_ODDS[noise_of] * ROUGHNESS_ODDS[roughness_of])
-    fixed -= 0.5 * (np.linalg.slogdet(covariance)[1] + np.log1p(start_var[:, None] * ones.sum(1)))
-    evidence += fixed[..., None] + shapes.log_prior - 0.5 * wear_wear
-    evidence[1:] += log_ndtr(start[1:] / np.sqrt(gain[1:]))  # no part starts with negative wear
-    weight = softmax(evidence)
-
-    # Only the hypotheses that carry weight are followed further.
-    a, c, s = kept = np.nonzero(weight > 2e-4 * weight.max())
-    weight = weight[kept] / weight[kept].sum()
-    growth, log_growth_var, start = growth[kept], log_growth_var[kept], start[kept]
-    growth_var, start_gain = growth**2 * log_growth_var, gain[a, c, 0]
-    curve_left = white_curve[c, :, s] - (start_gain * one_curve[c, s])[:, None] * ones[c]
-    residual = (
-        white_wear[a, c] - growth[:, None] * white_curve[c, :, s] - start_shift[kept][:, None] * ones[c]
+    post = weigh(
+        wear,
+        _starts(series, prior, starts_new, top),
+        (gauge[NOISE_OF] + process[ROUGHNESS_OF], NOISE_ODDS[NOISE_OF] * ROUGHNESS_ODDS[ROUGHNESS_OF]),
+        (shapes.curve, shapes.odds),
+        (math.log(clock), prior.log_sd),
     )
+    weight, shape = post.weight, post.shape_index
+    noise_of, roughness_of = NOISE_OF[post.covariance_index], ROUGHNESS_OF[post.covariance_index]
 
-    def explained(link: Floats) -> tuple[Floats, Floats, Floats]:
-        """For a term with this covariance to the readings: its mean, variance removed, and pull on growth."""
-        removed = (
-            np.einsum("ci,cij,cj->c", link, inverse, link)[c] - start_gain * (link * ones).sum(1)[c] ** 2
-        )
-        return (link[c] * residual).sum(1), removed, (link[c] * curve_left).sum(1)
-
-    error, removed, pull = explained(gauge[noise_of, -1])
+    error, removed, pull = post.explain(gauge[NOISE_OF, -1])
     levels = wear[-1] - error
-    level_var = np.maximum(gauge[noise_of[c], -1, -1] - removed, 0) + pull**2 * growth_var
+    level_var = np.maximum(gauge[noise_of, -1, -1] - removed, 0) + pull**2 * post.log_growth_var
     level = float(weight @ levels)
-    level_sd = math.sqrt(weight @ (level_var + (levels - level) ** 2))
-    tolerance = float(weight @ sigma[noise_of[c]])
+    tolerance = float(weight @ sigma[noise_of])
+    by_noise = (noise_of == np.arange(len(gauge))[:, None]) * weight @ post.residual
 
-    drift, removed, pull = explained(drift_link[roughness_of])
+    drift, removed, pull = post.explain(drift_link[ROUGHNESS_OF])
     drift = np.clip(drift, -1.0, 1.0)
-    log_rate = np.log(growth * shapes.slope[s] / span) + drift
-    log_rate_var = log_growth_var * (1 - pull * growth) ** 2 + np.maximum(
-        DRIFT[roughness_of[c]] ** 2 - removed, 0
-    )
+    log_rate = np.log(post.growth * shapes.slope[shape] / span) + drift
+    log_rate_var = post.log_growth_var * (1 - pull) ** 2 + np.maximum(DRIFT[roughness_of] ** 2 - removed, 0)
+    rise_odds, rate_change = _rise(weight, np.log(shapes.rise[shape]) + drift * (1 - earlier))
 
-    group = a * len(shapes.slope) + s
-    mass = np.bincount(group, weight)
-    best = np.argsort(-mass, kind="stable")[: min(COMPONENTS, np.count_nonzero(mass))]
-    mean = np.bincount(group, weight * log_rate)[best] / mass[best]
-    second = np.bincount(group, weight * (log_rate_var + log_rate**2))[best] / mass[best]
-    best_shape = best % len(shapes.slope)
-    worn = weight[a == 2].sum() > 0.5 and not starts_new
-    by_noise = (noise_of[c] == np.arange(len(gauge))[:, None]) * weight @ residual
-    log_rise = np.log(shapes.rise[s]) + drift * (1 - earlier)
-    risen = weight * (log_rise > math.log(1.7))
-    rise_odds = float(risen.sum())
-    rise = math.exp(risen @ log_rise / max(rise_odds, 1e-9))
+    grown = post.growth * shapes.total[shape]
+    worn = (post.start_index == WORN) & (not starts_new)
+    lifetime = np.where(worn, grown, grown + maturity * (np.maximum(levels, 0.3 * grown) - grown))
+    lifetime_var = np.minimum(post.log_growth_var, level_var / np.maximum(levels, 1e-3) ** 2 + 1 - maturity)
+    lifetime_var = np.where(worn, post.log_growth_var, lifetime_var)
     return Trend(
-        usage=float(usage[-1]),
+        usage=float(series.usage[-1]),
         level=max(min(max(level, wear[-1] - tolerance), wear[-1] + tolerance), 0.0),
-        level_sd=level_sd,
-        start=max(float(np.average(start[a == 2], weights=weight[a == 2])), 0.0) if worn else 0.0,
-        mean_rate=math.exp(weight @ np.log(growth * shapes.total[s] / span)),
-        rise_odds=rise_odds,
-        rate_change=rise if rise_odds > 0.75 and rise >= 2 else None,
-        jitter=math.sqrt(weight @ JITTER[roughness_of[c]] ** 2),
-        weight=mass[best] / mass[best].sum(),
-        log_rate=mean,
-        log_rate_var=np.maximum(second - mean**2, 0),
-        age=shapes.age[best_shape] * span,
-        power=shapes.power[best_shape],
+        level_sd=math.sqrt(weight @ (level_var + (levels - level) ** 2)),
         fitted=wear - np.einsum("gij,gj->i", gauge, by_noise),
+        start=max(float(np.average(post.start, weights=weight * worn)), 0.0) if weight @ worn > 0.5 else 0.0,
+        mean_rate=math.exp(weight @ np.log(grown / span)),
+        rise_odds=rise_odds,
+        rate_change=rate_change,
+        jitter=math.sqrt(weight @ JITTER[roughness_of] ** 2),
+        mixture=_mixture(
+            post, shapes, span, (log_rate, log_rate_var), (np.log(lifetime / span), lifetime_var)
+        ),
     )
 
 
-def _starts(series: Series, prior: RatePrior, starts_new: bool, top: float) -> tuple[Floats, Floats, Floats]:
-    """Mean, variance and odds of the wear at usage 0: none, a quick running-in, or already worn."""
+def _rise(weight: Floats, log_rise: Floats) -> tuple[float, float | None]:
+    risen = weight * (log_rise > math.log(MARKED_RISE))
+    odds = float(risen.sum())
+    rise = math.exp(risen @ log_rise / odds) if odds > RISE_ODDS else 0.0
+    return odds, rise if rise >= REPORTED_RISE else None
+
+
+def _mixture(
+    post: Posterior, shapes: Shapes, span: float, rate: tuple[Floats, Floats], lifetime: tuple[Floats, Floats]
+) -> Mixture:
+    """Merge the hypotheses that differ only in noise and roughness, matching mean and variance."""
+    group = post.start_index * len(shapes.odds) + post.shape_index
+    mass = np.bincount(group, post.weight)
+    best = np.argsort(-mass, kind="stable")[: min(MIXTURE_PARTS, np.count_nonzero(mass))]
+
+    def merge(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+        centre = np.bincount(group, post.weight * mean) / np.maximum(mass, 1e-300)
+        return centre[best], np.bincount(group, post.weight * (variance + (mean - centre[group]) ** 2))[
+            best
+        ] / mass[best]
+
+    shape = best % len(shapes.odds)
+    return Mixture(
+        mass[best] / mass[best].sum(),
+        *merge(*rate),
+        *merge(*lifetime),
+        shapes.age[shape] * span,
+        shapes.power[shape],
+    )
+
+
+def _starts(series: Series, prior: RatePrior, starts_new: bool, top: float) -> Starts:
+    """The wear at usage 0: none, a quick running-in, or already worn."""
     first_usage, first_wear = series.usage[0], max(series.wear[0], 1e-6)
     worn_odds = 0.04
     if prior.informed:
@@ -162,7 +163,7 @@ def _starts(series: Series, prior: RatePrior, starts_new: bool, top: float) -> t
         worn_odds = 0.01 + (0.03 if starts_new else 0.5) * float(ndtr(2.5 * excess))
     bedded = min(0.15 * top, 0.05)
     worn = max(top, 0.0 if starts_new else 0.5)
-    return (
+    return Starts(
         np.array([0.0, bedded, 0.6 * worn]),
         np.array([0.0, bedded, 0.4 * worn]) ** 2,
         np.array([0.7, 0.3, worn_odds]),
@@ -188,33 +189,11 @@ def _process_covariance(x: Floats, wear: Floats, growth: float) -> tuple[Floats,
     return jitter + drift, DRIFT[:, None] ** 2 * growth * progress**2 / 2
 
 
-def _gauge_covariance(series: Series, x: Floats, noise: float) -> tuple[Floats, Floats]:
+def _gauge_covariance(series: Series, x: Floats, noise: Noise) -> tuple[Floats, Floats]:
     """For each noise level: the covariance of the readings' errors, and the latest reading's sigma."""
     stated = STATED_NOISE[:, None] * np.maximum(series.sigma, 1e-4)
-    sigma = np.where(np.isnan(series.sigma), UNKNOWN_NOISE[:, None] * noise, stated)
+    sigma = np.where(np.isnan(series.sigma), UNKNOWN_NOISE[:, None] ** noise.vagueness * noise.sigma, stated)
     # A sensor's error is mostly a bias and a slow wander, which no number of readings averages away.
     shared = np.outer(series.sensor, series.sensor) * (0.4 + 0.4 * np.exp(-4 * np.abs(x - x[:, None])))
     alone = (1 - 0.8 * series.sensor) / np.minimum(series.merged, MOST_MERGED)
     return sigma[:, :, None] * sigma[:, None] * (shared + np.diag(alone)), sigma[:, -1]
-
-
-def _fit_growth(
-    precision: Floats, score: Floats, centre: float, log_sd: float
-) -> tuple[Floats, Floats, Floats]:
-    """Laplace's method for a Gaussian likelihood and a log-Student prior: mode, variance, log evidence."""
-    best = score / precision
-    guess = (best + np.sqrt(best**2 + 4 / precision)) / 2 + 1e-12
-    sharpness = precision * guess**2
-    # Where the readings only bound the growth from above, start from the prior if that is lower.
-    log_growth = np.log(guess)
-    log_growth = np.where(sharpness < 3, np.minimum(log_growth, centre), log_growth)
-    for _ in range(3):
-        growth, offset = np.exp(log_growth), log_growth - centre
-        stiffness = (RATE_TAIL + 1) / (RATE_TAIL * log_sd**2 + offset**2)
-        pull, fit = score * growth, precision * growth**2
-        curvature = fit + np.maximum(fit - pull, 0) + stiffness
-        log_growth += np.clip((pull - fit - stiffness * offset) / curvature, -1, 1)
-    growth = np.exp(log_growth)
-    log_prior = -(RATE_TAIL + 1) / 2 * np.log1p((log_growth - centre) ** 2 / (RATE_TAIL * log_sd**2))
-    evidence = growth * (score - 0.5 * precision * growth) + log_prior - 0.5 * np.log(curvature)
-    return log_growth, 1 / curvature, evidence

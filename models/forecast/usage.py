@@ -7,10 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from models.forecast.estimate import estimate_series
+from models.forecast.estimate import estimate_series, require_positive
 from models.forecast.readings import Series
+from models.forecast.screening import WILD_FACTOR
 
 MOST_READINGS = 96
+SETTLED_READINGS = 3  # that outvote one wild reading
 
 
 @dataclass(frozen=True)
@@ -36,17 +38,24 @@ def forecast_usage(readings: ArrayLike, limit: float, sisters: Iterable[ArrayLik
         limit = float(limit)
     except (TypeError, ValueError):
         raise ValueError(f"the limit must be a number, not {limit!r}") from None
-    if not 0 < limit < math.inf:
-        raise ValueError(f"the limit must be a finite number above zero, not {limit}")
+    require_positive("limit", limit)
     if not isinstance(sisters, Iterable):
         raise ValueError("sisters must be a list that holds one list of (usage, wear) pairs for each part")
     own = _series(readings, limit, "the readings")
     others = [_series(sister, limit, f"sister {number}") for number, sister in enumerate(sisters, 1)]
     if len(own.wear) and own.wear[-1] >= 1 and (len(own.wear) == 1 or own.wear[-2] >= 1):
         return UsageForecast(0.0, 0.0, 0.0)
-    estimate = estimate_series(own, limit, [other for other in others if len(other.usage)], None, True)
-    now = own.usage[-1] if len(own.usage) else 0.0
-    return UsageForecast(*(max(float(end - now), 0.0) for end in estimate.usage_at(limit)))
+    others = [other for other in others if len(other.usage)]
+    now = own.usage.max(initial=0)
+    estimate = estimate_series(own, limit, others)
+    ends = estimate.usage_at(limit)
+    if len(own.usage) - 1 in estimate.doubted:
+        # Nobody can be asked for another reading, so the interval spans both verdicts.
+        trusting = estimate_series(own, limit, others, believe_all=True).usage_at(limit)
+        settled = len(own.usage) - len(estimate.doubted) >= SETTLED_READINGS or own.wear[-1] > WILD_FACTOR
+        middle = ends[1] if settled else min(ends[1], trusting[1])
+        ends = np.array([min(ends[0], trusting[0]), middle, max(ends[2], trusting[2])])
+    return UsageForecast(*(max(float(end - now), 0.0) for end in ends))
 
 
 def _series(pairs: ArrayLike, limit: float, name: str) -> Series:
