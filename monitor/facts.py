@@ -86,8 +86,8 @@ class Batch:
     memory: dict[str, str | None] = field(default_factory=dict)
     # Gearboxes with news that may raise an alert at once.
     urgent: set[str] = field(default_factory=set)
-    # Gearbox to the reason: its data was refused for what looks like a wrong unit.
-    unit_slips: dict[str, str] = field(default_factory=dict)
+    # By gearbox, why and how often its data was refused for what looks like a wrong unit.
+    unit_slips: dict[str, tuple[str, int]] = field(default_factory=dict)
 
     def __bool__(self) -> bool:
         return bool(self.records or self.inspections or self.maintenance or self.rejections or self.memory)

@@ -9,6 +9,7 @@ from monitor.errors import Refused
 SECOND_US = 1_000_000
 HOUR_US = 3600 * SECOND_US
 DAY_US = 24 * HOUR_US
+FOREVER_US = 2**62
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
@@ -16,6 +17,14 @@ _MICROSECOND = timedelta(microseconds=1)
 
 def now_us() -> int:
     return time.time_ns() // 1000
+
+
+def floor_hour(time_us: int) -> int:
+    return time_us - time_us % HOUR_US
+
+
+def floor_day(time_us: int) -> int:
+    return time_us - time_us % DAY_US
 
 
 def from_datetime(moment: datetime, zone: tzinfo = UTC) -> int:

@@ -58,6 +58,7 @@ def _options(kind: inspect.Type) -> tuple[inspect.Type, ...]:
 
 def _check_keys(value: object, kind: inspect.Type, where: str, folder: Path) -> None:
     """Walk value and type together: refuse unknown keys and choices, and wrap the secrets."""
+    only_choices = all(isinstance(each, inspect.LiteralType | inspect.NoneType) for each in _options(kind))
     for option in _options(kind):
         if isinstance(value, dict) and isinstance(option, inspect.StructType | inspect.DataclassType):
             fields = {field.encode_name: field.type for field in option.fields}
@@ -73,6 +74,5 @@ def _check_keys(value: object, kind: inspect.Type, where: str, folder: Path) -> 
         elif isinstance(value, list) and isinstance(option, inspect.ListType | inspect.VarTupleType):
             for index, item in enumerate(value):
                 _check_keys(item, option.item_type, f"{where}[{index}]", folder)
-        elif isinstance(option, inspect.LiteralType) and value not in option.values:
-            if all(isinstance(other, inspect.LiteralType | inspect.NoneType) for other in _options(kind)):
-                raise UsageError(f"{where}: {value!r} is not one of {', '.join(map(repr, option.values))}")
+        elif isinstance(option, inspect.LiteralType) and only_choices and value not in option.values:
+            raise UsageError(f"{where}: {value!r} is not one of {', '.join(map(repr, option.values))}")

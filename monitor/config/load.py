@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -59,8 +60,14 @@ def _read_toml(path: Path) -> dict[str, Any]:
     try:
         raw = path.read_bytes()
         utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        text = raw.decode("utf-16" if utf16 else "utf-8-sig")
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        text = raw.decode("utf-16") if utf16 else raw.decode("utf-8-sig", "surrogateescape")
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+        # Text copied from a web page has no-break spaces. Those after a quote may be part of a value.
+        tables = tomllib.loads(re.sub(r"(?m)^[^\"'\n]+", lambda bare: bare[0].replace("\xa0", " "), text))
+        # Another code page does no harm in a comment, but in a value it would be misread.
+        if re.search(r"\\udc[89a-f]", ascii(tables)):
+            raw.decode()
+        return tables
     except FileNotFoundError:
         raise UsageError(f"{path}: no such config; write one with `gearwatch -c {path} init`") from None
     except OSError as error:
@@ -105,9 +112,8 @@ def _build(tables: dict[str, Any], path: Path) -> Config:
         name: _design(name, table, materials, folder)
         for name, table in (design_tables | _named_tables(tables, "design")).items()
     }
-    alerts = plain.get("alerts", schema.Alerts())
     gearboxes = {
-        name: _gearbox(name, convert(table, GearboxSettings, f"gearbox.{name}", folder), designs, alerts)
+        name: _gearbox(name, convert(table, GearboxSettings, f"gearbox.{name}", folder), designs, plain)
         for name, table in _named_tables(tables, "gearbox").items()
     }
     for name in _named_tables(tables, "design"):
@@ -169,7 +175,7 @@ def _design(name: str, table: dict[str, Any], materials: dict[str, Material], fo
 
 
 def _gearbox(
-    name: str, settings: GearboxSettings, designs: dict[str, Design], alerts: schema.Alerts
+    name: str, settings: GearboxSettings, designs: dict[str, Design], plain: dict[str, Any]
 ) -> Gearbox:
     try:
         schema.check_topic_part(name, "the id")
@@ -181,4 +187,10 @@ def _gearbox(
         raise UsageError(
             f"gearbox.{name}.design: {settings.design!r} is unknown; {suggest(settings.design, designs)}"
         )
-    return Gearbox(id=name, design=designs[settings.design], settings=settings, alerts=alerts)
+    return Gearbox(
+        id=name,
+        design=designs[settings.design],
+        settings=settings,
+        alerts=plain.get("alerts", schema.Alerts()),
+        has_webhook="webhook" in plain,
+    )

@@ -88,6 +88,11 @@ class Database(Struct, frozen=True, kw_only=True):
         if scheme == "sqlite" and (not rest.startswith("/") or rest in ("/", "/:memory:")):
             raise ValueError("url must name a file, as in sqlite:///gearwatch.db")
 
+    @property
+    def is_shared(self) -> bool:
+        """Whether other daemons may use it too."""
+        return not self.url.startswith("sqlite")
+
 
 class Http(Struct, frozen=True, kw_only=True):
     listen: str = "127.0.0.1:8080"
@@ -178,6 +183,7 @@ class Gearbox(Struct, frozen=True, kw_only=True):
     design: Design
     settings: GearboxSettings
     alerts: Alerts = Alerts()
+    has_webhook: bool = False
 
 
 class Config(Struct, frozen=True, kw_only=True):

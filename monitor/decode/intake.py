@@ -179,7 +179,10 @@ class Intake:
     def _unit_slip(self, gearbox: str, load: float, kind: int) -> str:
         hint = "watts sent as kilowatts?" if kind == POWER_KW else "a wrong unit?"
         reason = f"{_LOAD_NAMES[kind]} {load:g} is implausible: far past the rating ({hint})"
-        self.batch.unit_slips[gearbox] = reason
+        # A thousandfold is a slipped prefix; far more is mere garbage.
+        if abs(load) < 30 * self._limits[gearbox].load[kind]:
+            _, count = self.batch.unit_slips.get(gearbox, ("", 0))
+            self.batch.unit_slips[gearbox] = (reason, count + 1)
         return reason
 
 
@@ -187,7 +190,9 @@ def _check_range(name: str, value: float | None, lowest: float, highest: float) 
     if value is not None and not math.isfinite(value):
         raise Refused(f"{name} is not finite")
     if value is not None and not lowest <= value <= highest:
-        raise Refused(f"{name} {value:g} is implausible for this gear: not within {lowest:g} to {highest:.4g}")
+        raise Refused(
+            f"{name} {value:g} is implausible for this gear: not within {lowest:g} to {highest:.4g}"
+        )
 
 
 def _check_note(note: str) -> None:

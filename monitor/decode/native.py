@@ -27,7 +27,11 @@ _PAYLOADS: dict[str, Any] = {
     "inspection": InspectionPayload,
     "maintenance": MaintenancePayload,
 }
-_DECODERS = {name: msgspec.json.Decoder(kind | list[kind]) for name, kind in _PAYLOADS.items()}
+_DECODERS: dict[str, msgspec.json.Decoder[Any]] = {
+    "telemetry": msgspec.json.Decoder(TelemetryPayload | list[TelemetryPayload]),
+    "inspection": msgspec.json.Decoder(InspectionPayload | list[InspectionPayload]),
+    "maintenance": msgspec.json.Decoder(MaintenancePayload | list[MaintenancePayload]),
+}
 
 
 class NativeTopics:

@@ -1,0 +1,143 @@
+"""An alert's life: raised, escalated, acknowledged and cleared, once each."""
+
+import logging
+from collections.abc import Iterable
+
+from msgspec.structs import replace
+from sqlalchemy import Connection
+
+from monitor.config.schema import Gearbox
+from monitor.engine.assessment import Assessment
+from monitor.engine.conditions import CRITICAL, OK, WARNING, Condition
+from monitor.errors import UsageError
+from monitor.store import alerts, registry
+from monitor.store.alerts import Episode
+from monitor.store.payloads import Alert, Severity
+from monitor.times import iso, now_us
+
+log = logging.getLogger(__name__)
+
+_SEVERITIES: dict[int, Severity] = {WARNING: "warning", CRITICAL: "critical"}
+_LEVELS = {severity: level for level, severity in _SEVERITIES.items()}
+
+
+def update_alerts(connection: Connection, assessment: Assessment, found: Iterable[Condition]) -> list[Alert]:
+    """Returns the alerts that are open afterwards."""
+    gearbox = assessment.gearbox
+    gears = {outlook.state.id: outlook for outlook in assessment.gears}
+    episodes = alerts.episodes(connection, gearbox.id)
+    current = {(condition.gear, str(condition.kind)): condition for condition in found}
+    open_alerts = []
+    for key in sorted(episodes.keys() | current.keys()):
+        episode, condition, outlook = episodes.get(key), current.get(key), gears.get(key[0])
+        fitted_us = outlook.life.fitted_us if outlook else None
+        remaining = (outlook or gears[assessment.state.limiting_gear]).state.remaining_hours
+        replaced = episode is not None and episode.fitted_us != fitted_us
+
+        if episode and episode.alert.state != "cleared":
+            level = _LEVELS[episode.alert.severity]
+            if replaced or condition is None or condition.holds < level:
+                why = "the gear was replaced" if replaced else "no longer so"
+                episode = _change(
+                    connection, gearbox, episode, "cleared", why, state="cleared", remaining_hours=remaining
+                )
+                episode = episode._replace(event=None)
+                alerts.save(connection, episode)
+            elif condition.raises > level:
+                news = {"severity": _SEVERITIES[condition.raises], "text": condition.text}
+                episode = _change(
+                    connection,
+                    gearbox,
+                    episode,
+                    "escalated",
+                    state="active",
+                    remaining_hours=remaining,
+                    **news,
+                )
+            elif condition.event != episode.event:
+                episode = episode._replace(event=condition.event)
+                alerts.save(connection, episode)
+
+        if condition and condition.raises != OK and _may_raise(condition, episode, replaced):
+            number, now = episode.number + 1 if episode else 1, iso(now_us())
+            alert = Alert(
+                id=f"{gearbox.id}:{condition.gear}:{condition.kind}:{number}",
+                gearbox=gearbox.id,
+                gear=condition.gear,
+                kind=condition.kind,
+                severity=_SEVERITIES[condition.raises],
+                state="active",
+                time=now,
+                raised=now,
+                text=condition.text,
+                remaining_hours=remaining,
+            )
+            episode = _change(
+                connection, gearbox, Episode(alert, number, fitted_us, condition.event), "raised", time=now
+            )
+        if episode and episode.alert.state != "cleared":
+            open_alerts.append(episode.alert)
+    return open_alerts
+
+
+def _may_raise(condition: Condition, episode: Episode | None, replaced: bool) -> bool:
+    if episode is None:
+        return True
+    if episode.alert.state != "cleared":
+        return False
+    if replaced or condition.event is None or episode.event is None:
+        return True
+    # An acknowledged event is done with; only a later one, or one more, raises again.
+    return any(new > old for new, old in zip(condition.event, episode.event, strict=True))
+
+
+def _change(
+    connection: Connection, gearbox: Gearbox, episode: Episode, event: str, note: str = "", **changes: object
+) -> Episode:
+    alert = replace(episode.alert, **{"time": iso(now_us()), **changes})
+    episode = episode._replace(alert=alert)
+    alerts.save(connection, episode)
+    channels = [alerts.MQTT, alerts.WEBHOOK] if gearbox.has_webhook else [alerts.MQTT]
+    alerts.announce(connection, alert, event, note, channels)
+    log.info(
+        "%s %s (%s)%s", event, alert.id, alert.severity, f": {alert.text}" if alert.state == "active" else ""
+    )
+    return episode
+
+
+def acknowledge(connection: Connection, alert_id: str, note: str = "") -> Alert:
+    """A second acknowledgement changes nothing. One of an overload also clears it."""
+    gearbox_id = alert_id.rsplit(":", 3)[0]
+    if gearbox_id in registry.active_ids(connection):
+        registry.lock(connection, gearbox_id)
+        gearbox = registry.load_spec(connection, gearbox_id)
+        for episode in alerts.episodes(connection, gearbox_id).values():
+            if episode.alert.id != alert_id:
+                continue
+            if episode.alert.state == "active":
+                episode = _change(connection, gearbox, episode, "acknowledged", note, state="acknowledged")
+                if episode.event:
+                    episode = _change(
+                        connection, gearbox, episode, "cleared", "acknowledged", state="cleared"
+                    )
+                registry.update(connection, gearbox_id, outdated=True)
+            return episode.alert
+    raise UsageError(f"there is no open alert {alert_id!r}; `gearwatch alerts` lists them")
+
+
+def retire(connection: Connection, gearbox_id: str) -> None:
+    """It left the config. Its history stays, and comes back with it."""
+    version = registry.lock(connection, gearbox_id).state_version
+    gearbox = registry.load_spec(connection, gearbox_id)
+    for episode in alerts.episodes(connection, gearbox_id).values():
+        if episode.alert.state != "cleared":
+            _change(
+                connection,
+                gearbox,
+                episode._replace(event=None),
+                "cleared",
+                "no longer monitored",
+                state="cleared",
+            )
+    registry.update(connection, gearbox_id, retired=True, silent=False, state_version=version + 1)
+    registry.log_change(connection, gearbox_id, "no longer in the config; its history is kept")

@@ -1,0 +1,234 @@
+"""Add a day's duty, inspections and maintenance to a ledger. No database here."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from models.arrays import PITTING, Floats
+from models.gearbox import build_model
+from models.remaining import true_wear
+from monitor.config.schema import Gearbox
+from monitor.engine import readings, usage
+from monitor.engine.hourly import SENSOR_TAIL, unpack_exposure
+from monitor.engine.ledger import Ledger, Life, Point
+from monitor.facts import Inspection, Maintenance, gear_key
+from monitor.store.duty import DutyHour
+from monitor.store.events import Event
+from monitor.times import DAY_US
+
+# Stands for "no load at all", as neither JSON nor every SQL tool has an infinity.
+HIGHEST_SAFETY = 999.0
+
+
+def new_ledger(gearbox: Gearbox) -> Ledger:
+    model = build_model(gearbox.design)
+    nothing = np.zeros_like(model.rated_exposure_per_hour)
+    return Ledger([Life() for _ in model.gears], model.new_depth(), nothing, nothing)
+
+
+class Fold:
+    """Whole days at a time, so that the result does not depend on how the facts were batched."""
+
+    def __init__(self, gearbox: Gearbox, ledger: Ledger, now_us: int) -> None:
+        self.gearbox = gearbox
+        self.ledger = ledger
+        self.model = build_model(gearbox.design)
+        # Lives that ended, each with its gear's index, its last depths (flank) and the time.
+        self.ended: list[tuple[int, Life, Floats, int]] = []
+        self._tomorrow_us = now_us + DAY_US
+        self._history: list[dict[str, Any]] = []
+
+    def add_day(self, hours: Sequence[DutyHour], events: Sequence[Event]) -> list[dict[str, Any]]:
+        """Returns the day's rows of wear history."""
+        self._history = []
+        hours, done = list(hours), 0
+        # The gears just inspected, whose rows wait until a burst of readings is over.
+        inspected: dict[int, int] = {}
+        for event in events:
+            if event.gear not in self.model.gear_ids:
+                continue
+            due = done
+            while due < len(hours) and hours[due].begin_us + hours[due].end_us < 2 * event.time_us:
+                due += 1
+            if due > done or isinstance(event, Maintenance):
+                self._write_moments(inspected)
+                self._add_hours(hours[done:due])
+                done = due
+            index = self.model.gear_ids.index(event.gear)
+            self._note_time(event.time_us)
+            if isinstance(event, Inspection):
+                self._inspect(index, event)
+            else:
+                self._maintain(index, event)
+            inspected[index] = event.time_us
+        self._write_moments(inspected)
+        self._add_hours(hours[done:])
+        return self._history
+
+    def _note_time(self, time_us: int) -> None:
+        """An event misdated to the future counts, but does not move the gearbox's present."""
+        ledger = self.ledger
+        if ledger.last_fact_us is None or time_us <= self._tomorrow_us:
+            ledger.last_fact_us = max(time_us, ledger.last_fact_us or 0)
+
+    def _gap_before_s(self, time_us: int) -> float:
+        ledger = self.ledger
+        return min(ledger.open_gap_s, max(0, time_us - (ledger.end_us or time_us)) / 1e6)
+
+    def _mark_read(self, life: Life, time_us: int) -> None:
+        life.read_us = time_us
+        life.read_at_operating_s = life.operating_s
+        life.read_at_unobserved_s = self.ledger.unobserved_s + self._gap_before_s(time_us)
+
+    def _inspect(self, index: int, inspection: Inspection) -> None:
+        life = self.ledger.lives[index]
+        readings.add_inspection(
+            life, self.model.gears[index], self.ledger.depth[index].max(axis=1), inspection
+        )
+        if inspection.wear_mm is not None or inspection.thickness_mm is not None:
+            self._mark_read(life, inspection.time_us)
+
+    def _maintain(self, index: int, event: Maintenance) -> None:
+        ledger = self.ledger
+        life = ledger.lives[index]
+        if event.action == "flip":
+            ledger.depth[index] = ledger.depth[index, ::-1].copy()
+            life.points, life.pitting_damage = life.points[::-1], life.pitting_damage[::-1]
+            life.sensor_flank = 1 - life.sensor_flank
+            life.usual_flank = None if life.usual_flank is None else 1 - life.usual_flank
+            return
+        # Fitting a gear before anything is known of the old one ends no life.
+        had_a_life = life.operating_s > 0 or life.fitted_us is not None or any(life.points)
+        if had_a_life:
+            self.ended.append((index, life, ledger.depth[index].max(axis=1), event.time_us))
+        ledger.depth[index] = 0
+        ledger.lives[index] = Life(
+            number=life.number + had_a_life,
+            fitted_us=event.time_us,
+            read_at_unobserved_s=ledger.unobserved_s + self._gap_before_s(event.time_us),
+        )
+
+    def _is_stray(self, hour: DutyHour) -> bool:
+        """A lone sample from the future, long after the rest: it must not become the gearbox's present."""
+        last_us = self.ledger.end_us
+        alone = hour.end_us == hour.begin_us and last_us is not None and hour.begin_us - last_us > DAY_US
+        return alone and hour.begin_us > self._tomorrow_us
+
+    def _add_hours(self, hours: list[DutyHour]) -> None:
+        if not hours:
+            return
+        ledger, model = self.ledger, self.model
+        exposure = unpack_exposure(hours, len(model.gears))
+        gathered = np.cumsum(exposure, axis=0)
+        depth = model.advance(ledger.depth, gathered)
+        deepest = np.concatenate([ledger.depth.max(axis=2)[None], depth.max(axis=3)])
+        ledger.depth = depth[-1].copy()
+        rates = []
+        for hour, own in zip(hours, exposure, strict=True):
+            self._add_counters(hour, own)
+            rates.append(usage.exposure_per_hour(ledger, model))
+
+        operating_s = np.cumsum([hour.operating_s for hour in hours])
+        shown = [at for at, hour in enumerate(hours) if hour.operating_s > 0 or hour.detail.sensors]
+        time_us = [hour.end_us for hour in hours]
+        peaks = [(at, *peak) for at, hour in enumerate(hours) for peak in hour.detail.peaks]
+        for index, life in enumerate(ledger.lives):
+            hours_run = (life.operating_s + operating_s) / 3600
+            damage = np.array(life.pitting_damage) + gathered[:, index, :, PITTING]
+            life.operating_s += float(operating_s[-1])
+            life.energy_kwh += sum(hour.energy_kwh for hour in hours)
+            life.pitting_damage = (float(damage[-1, 0]), float(damage[-1, 1]))
+            self._add_sensor(index, hours, deepest[:, index])
+            columns = self._condition(index, deepest[1:, index], np.array(rates)[:, index])
+            columns |= {"operating_hours": hours_run, "pitting_damage": damage.max(axis=1)}
+            self._write(index, time_us, columns, shown)
+            self._add_peaks(index, peaks, columns["k_u"])
+
+    def _add_counters(self, hour: DutyHour, exposure: Floats) -> None:
+        ledger = self.ledger
+        ledger.samples += hour.samples
+        if self._is_stray(hour):
+            ledger.stray_us = hour.begin_us
+            return
+        for sensor in hour.detail.sensors:
+            ledger.last_fact_us = max(sensor.last[-1][0], ledger.last_fact_us or 0)
+        if hour.last_us is None and hour.end_us == hour.begin_us:
+            return
+        gap_s, ledger.open_gap_s = ledger.open_gap_s, hour.gap_after_s
+        ledger.operating_s += hour.operating_s
+        ledger.unobserved_s += gap_s + hour.unobserved_s + hour.detail.unusable_s
+        ledger.energy_kwh += hour.energy_kwh
+        ledger.carry = hour.detail.carry
+        if hour.last_us is not None:
+            ledger.last_sample_us = hour.last_us
+            ledger.last_fact_us = max(hour.last_us, ledger.last_fact_us or 0)
+        usage.add_calendar(ledger, hour, gap_s, self.gearbox.settings)
+        usage.add_load(ledger, exposure, hour.operating_s - hour.detail.unusable_s)
+
+    def _add_sensor(self, index: int, hours: list[DutyHour], deepest: Floats) -> None:
+        """`deepest` (hours + 1, flank) is the model's depth before the first hour and after each."""
+        key, life = gear_key(self.model.gear_ids[index]), self.ledger.lives[index]
+        found = [
+            (at, each)
+            for at, hour in enumerate(hours)
+            for each in hour.detail.sensors
+            if each.gear_key == key
+        ]
+        if not found:
+            return
+        flank = readings.worse_flank(life, deepest[-1])
+        clock_mm = deepest[:, flank].tolist()
+
+        def point(at: int, time_us: int, wear_mm: float) -> Point:
+            hour = hours[at]
+            share = min(1.0, max(0.0, (time_us - hour.begin_us) / max(1, hour.end_us - hour.begin_us)))
+            return Point(time_us, clock_mm[at] + share * (clock_mm[at + 1] - clock_mm[at]), wear_mm)
+
+        last = [point(at, *reading) for at, each in found[-SENSOR_TAIL:] for reading in each.last]
+        readings.add_sensor(life, flank, [point(at, *each.median) for at, each in found], last)
+        self._mark_read(life, last[-1].time_us)
+
+    def _add_peaks(self, index: int, peaks: list[tuple[int, int, float, float]], k_u: Floats) -> None:
+        if not peaks:
+            return
+        life = self.ledger.lives[index]
+        at, _, torque_nm, speed_rpm = np.array(peaks).T
+        safety = self.model.gears[index].static_safety(torque_nm, speed_rpm) / k_u[at.astype(int)]
+        life.static_safety = min(float(safety.min()), life.static_safety or HIGHEST_SAFETY)
+        if len(over := np.flatnonzero(safety < 1)):
+            life.overload = peaks[over[-1]][1:3]
+            life.overloads += len(np.unique(at[over]))
+
+    def _condition(self, index: int, model_mm: Floats, rates: Floats) -> dict[str, Floats]:
+        """History goes by the gear's own readings so far, so that sisters do not rewrite it."""
+        life, gear = self.ledger.lives[index], self.model.gears[index]
+        wear_mm = model_mm
+        if any(life.points):
+            wear_mm = true_wear(readings.estimates(life, gear), model_mm, gear.end_depth_mm)[1]
+        relative_pct = gear.relative_wear_pct(wear_mm.sum(axis=1))
+        k_u = gear.k_u(relative_pct, life.pitted)
+        return {
+            "model_wear_mm": model_mm.max(axis=1),
+            "wear_mm": wear_mm.max(axis=1),
+            "relative_wear_pct": relative_pct,
+            "k_u": k_u,
+            "bending_safety": np.minimum(gear.fatigue_safety(rates) / k_u, HIGHEST_SAFETY),
+        }
+
+    def _write_moments(self, times_us: dict[int, int]) -> None:
+        """A row for each gear just inspected or changed."""
+        for index, time_us in times_us.items():
+            life, rates = self.ledger.lives[index], usage.exposure_per_hour(self.ledger, self.model)
+            columns = self._condition(index, self.ledger.depth[index].max(axis=1)[None], rates[index][None])
+            columns["operating_hours"] = np.array([life.operating_s / 3600])
+            columns["pitting_damage"] = np.array([max(life.pitting_damage)])
+            self._write(index, [time_us], columns, [0])
+        times_us.clear()
+
+    def _write(self, index: int, time_us: list[int], columns: dict[str, Floats], shown: list[int]) -> None:
+        rows = np.array(list(columns.values())).T.tolist()
+        whose = {"gear": self.model.gear_ids[index], "life": self.ledger.lives[index].number}
+        self._history += [
+            dict(zip(columns, rows[at], strict=True), time_us=time_us[at], **whose) for at in shown
+        ]

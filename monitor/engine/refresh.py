@@ -1,0 +1,163 @@
+"""Bring a gearbox's state up to its facts. The daemon, the commands and the dashboard all come here."""
+
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import msgspec
+from sqlalchemy import Connection, Row
+
+from monitor.config.schema import Gearbox
+from monitor.engine.alerting import update_alerts
+from monitor.engine.assessment import Assessment, Sisters, assess
+from monitor.engine.conditions import conditions
+from monitor.engine.duty_update import first_hour_touched, update_duty
+from monitor.engine.ledger import Ledger
+from monitor.engine.readings import Series
+from monitor.engine.wear_update import replay, store_replay
+from monitor.errors import GearwatchError
+from monitor.store import derived, journal, registry
+from monitor.store.database import Database
+from monitor.store.payloads import Alert, Health
+from monitor.times import FOREVER_US, HOUR_US
+
+MOST_SISTERS = 30
+# So many refusals make a unit slip, and an hour of good data after the last one ends it.
+_SLIP_COUNT, _SLIP_CALM_US = 5, HOUR_US
+
+_SERIES = msgspec.json.Decoder(Series)
+
+
+class Refresher:
+    """Keeps only caches; use one for each thread."""
+
+    def __init__(self, db: Database) -> None:
+        self._db = db
+        self._specs: dict[str, tuple[str, Gearbox]] = {}
+        self._families: dict[str, tuple[int, dict[str, list[tuple[str, int, Series]]]]] = {}
+
+    def step(self, ids: Iterable[str]) -> set[str]:
+        """A bounded piece of work on each, in one transaction. Returns those that need more."""
+        try:
+            with self._db.write() as connection:
+                return {gearbox for gearbox in sorted(ids) if not self._step(connection, gearbox)}
+        except BaseException:
+            # What was read inside the transaction is rolled back with it.
+            self._families.clear()
+            raise
+
+    def assess(self, gearbox_id: str, load_factor: float = 1.0) -> Assessment:
+        """Stores nothing, and raises no alert. It sees the facts as far as they have been refreshed."""
+        with self._db.connect() as connection:
+            gearbox = registry.load_spec(connection, gearbox_id)
+            if registry.is_rebuilding(connection, gearbox_id):
+                raise GearwatchError(f"the history of {gearbox_id} is being recomputed; try again shortly")
+            ledger = replay(connection, gearbox).fold.ledger
+            _, sisters = self._sisters(connection, gearbox, ledger)
+        return assess(gearbox, ledger, sisters, load_factor)
+
+    def _step(self, connection: Connection, gearbox_id: str) -> bool:
+        row = registry.lock(connection, gearbox_id)
+        if self._specs.get(gearbox_id, ("",))[0] != row.spec_key:
+            self._specs[gearbox_id] = (row.spec_key, registry.load_spec(connection, gearbox_id))
+        gearbox = self._specs[gearbox_id][1]
+
+        duty_us, wear_us = row.duty_dirty_us, row.wear_dirty_us
+        if row.news_us is not None:
+            hour_us = first_hour_touched(connection, gearbox_id, row.news_us)
+            duty_us, wear_us = (
+                hour_us if mark is None else min(mark, hour_us) for mark in (duty_us, wear_us)
+            )
+        if duty_us is not None:
+            duty_us = update_duty(connection, gearbox, duty_us, row.sealed_before_us)
+        marks = {"news_us": None, "duty_dirty_us": duty_us, "wear_dirty_us": wear_us}
+        if duty_us is not None:
+            registry.update(connection, gearbox_id, **marks)
+            return False
+
+        done = replay(connection, gearbox, FOREVER_US if wear_us is None else wear_us)
+        shared_version = row.shared_version
+        if wear_us is not None and store_replay(connection, done):
+            shared_version += 1
+            registry.update(connection, gearbox_id, shared_version=shared_version)
+        marks["wear_dirty_us"] = done.resume_us
+        if done.resume_us is None:
+            family_version, sisters = self._sisters(connection, gearbox, done.fold.ledger)
+            assessment = assess(gearbox, done.fold.ledger, sisters)
+            slip_reason, slip_marks = _unit_slip(row, assessment.ledger)
+            _publish(connection, assessment, row.silent, slip_reason)
+            marks |= slip_marks | {"outdated": False, "state_version": row.state_version + 1}
+            marks["sisters_version"] = family_version - shared_version
+        registry.update(connection, gearbox_id, **marks)
+        return done.resume_us is None
+
+    def _sisters(self, connection: Connection, gearbox: Gearbox, ledger: Ledger) -> tuple[int, Sisters]:
+        key = registry.design_key(gearbox.design)
+        version = registry.family_version(connection, key)
+        if self._families.get(key, (-1,))[0] != version:
+            self._families[key] = (
+                version,
+                {
+                    gear: [
+                        (owner, life, _SERIES.decode(text))
+                        for owner, life, text in derived.sister_lives(connection, key, gear, MOST_SISTERS + 1)
+                    ]
+                    for gear in gearbox.design.gear_ids
+                },
+            )
+        return version, {
+            gear: tuple(series for *whose, series in found if whose != [gearbox.id, life.number])[
+                :MOST_SISTERS
+            ]
+            for (gear, found), life in zip(self._families[key][1].items(), ledger.lives, strict=True)
+        }
+
+
+def _unit_slip(row: Row[Any], ledger: Ledger) -> tuple[str | None, dict[str, Any]]:
+    """The reason to alert with, if any, and the marks to store."""
+    if not row.slip_count:
+        return None, {}
+    after_us = ledger.last_sample_us if row.slip_after_us is None else row.slip_after_us
+    if after_us is not None and (ledger.last_sample_us or 0) > after_us + _SLIP_CALM_US:
+        return None, {"slip_count": 0, "slip_reason": None, "slip_after_us": None}
+    return row.slip_reason if row.slip_count >= _SLIP_COUNT else None, {"slip_after_us": after_us}
+
+
+def _publish(connection: Connection, assessment: Assessment, silent: bool, slip_reason: str | None) -> None:
+    state = assessment.state
+    state.alerts = update_alerts(connection, assessment, conditions(assessment, silent, slip_reason))
+    state.stale, state.severity = silent, _worst(state.alerts)
+    for gear in state.gears:
+        gear.severity = _worst([alert for alert in state.alerts if alert.gear == gear.id])
+    derived.save_state(connection, state)
+
+
+def _worst(alerts: list[Alert]) -> Health:
+    return (
+        "critical" if any(alert.severity == "critical" for alert in alerts) else "warning" if alerts else "ok"
+    )
+
+
+def catch_up(db: Database, ids: Collection[str] | None = None) -> list[dict[str, Any]]:
+    """The states of those gearboxes, or of all, up to date with every stored fact."""
+    journal.drain(db)
+    with db.connect() as connection:
+        known = registry.active_ids(connection)
+        for gearbox in set(ids or ()) - set(known):
+            registry.load_spec(connection, gearbox)
+    wanted = known if ids is None else sorted(ids)
+    refresher = Refresher(db)
+    # The second pass is for those whose sisters changed in the first.
+    for second_pass in (False, True):
+        with db.connect() as connection:
+            progress = registry.progress(connection)
+        for gearbox in wanted:
+            left = progress[gearbox]
+            if left.sisters_changed if second_pass else left.has_news or left.outdated:
+                while refresher.step([gearbox]):
+                    pass
+    return stored_states(db, ids)
+
+
+def stored_states(db: Database, ids: Collection[str] | None = None) -> list[dict[str, Any]]:
+    with db.connect() as connection:
+        return [msgspec.json.decode(text) for text in derived.state_texts(connection, ids).values()]

@@ -1,0 +1,92 @@
+"""Replay duty and events from the last checkpoint, and store the history and lives that come of it."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import msgspec
+from sqlalchemy import Connection
+
+from models.arrays import Floats
+from models.remaining import true_wear
+from monitor.config.schema import Gearbox
+from monitor.engine import ledger, readings
+from monitor.engine.fold import Fold, new_ledger
+from monitor.engine.hourly import redesigned
+from monitor.engine.ledger import Life
+from monitor.store import derived, duty, events
+from monitor.store.duty import DutyHour
+from monitor.store.registry import design_key
+from monitor.times import DAY_US, FOREVER_US, floor_day, now_us
+
+_STEP_HOURS = 1500
+
+
+@dataclass(frozen=True)
+class Replay:
+    fold: Fold
+    from_us: int
+    # The day to go on from, or None if it reached the end.
+    resume_us: int | None
+    checkpoints: dict[int, bytes]
+    history: dict[int, list[dict[str, Any]]]
+
+
+def replay(connection: Connection, gearbox: Gearbox, since_us: int = FOREVER_US) -> Replay:
+    """A bounded stretch, from the last checkpoint at or before `since_us`. It stores nothing."""
+    from_us, packed = derived.checkpoint_before(connection, gearbox.id, since_us)
+    fold = Fold(gearbox, ledger.decode(packed) if packed else new_ledger(gearbox), now_us())
+    hours = duty.load(connection, gearbox.id, from_us, FOREVER_US, _STEP_HOURS)
+    resume_us = None
+    if len(hours) == _STEP_HOURS:
+        resume_us = max(floor_day(hours[-1].start_us), floor_day(hours[0].start_us) + DAY_US)
+        hours = [hour for hour in hours if hour.start_us < resume_us]
+        hours += duty.load(connection, gearbox.id, hours[-1].start_us + 1, resume_us, 2**31 - 1)
+
+    days: dict[int, tuple[list[DutyHour], list[events.Event]]] = defaultdict(lambda: ([], []))
+    for hour in hours:
+        days[floor_day(hour.start_us)][0].append(redesigned(hour, gearbox.design))
+    for event in events.load(connection, gearbox.id, from_us):
+        if event.time_us < (resume_us or FOREVER_US):
+            days[floor_day(event.time_us)][1].append(event)
+
+    checkpoints, history = {}, {}
+    for day_us in sorted(days):
+        if day_us > from_us:
+            checkpoints[day_us] = ledger.encode(fold.ledger)
+        history[day_us] = fold.add_day(*days[day_us])
+    if resume_us:
+        checkpoints[resume_us] = ledger.encode(fold.ledger)
+    return Replay(fold, from_us, resume_us, checkpoints, history)
+
+
+def store_replay(connection: Connection, done: Replay) -> bool:
+    """True if its sisters have something new to learn."""
+    fold = done.fold
+    derived.replace_history(connection, fold.gearbox.id, done.from_us, done.checkpoints, done.history)
+    deepest = fold.ledger.depth.max(axis=2)
+    in_service = [(index, life, deepest[index], None) for index, life in enumerate(fold.ledger.lives)]
+    rows = [_life_row(fold, *each) for each in (*fold.ended, *in_service)]
+    return derived.replace_lives(connection, fold.gearbox.id, done.from_us, rows)
+
+
+def _life_row(fold: Fold, index: int, life: Life, model_mm: Floats, removed_us: int | None) -> dict[str, Any]:
+    gear, shared = fold.model.gears[index], readings.shared_series(life)
+    wear_mm = model_mm
+    if any(life.points):
+        wear_mm = true_wear(readings.estimates(life, gear), model_mm[None], gear.end_depth_mm)[1, 0]
+    teaches = bool(shared) and shared[-1].usage > 0
+    return {
+        "gearbox": fold.gearbox.id,
+        "gear": gear.id,
+        "life": life.number,
+        "design_key": design_key(fold.gearbox.design),
+        "fitted_us": life.fitted_us,
+        "removed_us": removed_us,
+        "operating_hours": life.operating_s / 3600,
+        "energy_kwh": life.energy_kwh,
+        "model_wear_mm": float(model_mm.max()),
+        "wear_mm": float(wear_mm.max()),
+        "readings": msgspec.json.encode(shared).decode() if teaches else None,
+        "reach_mm": shared[-1].usage if teaches else None,
+    }

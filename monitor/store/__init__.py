@@ -1,0 +1,1 @@
+"""The database: facts, what is derived from them, and the views."""

@@ -1,0 +1,99 @@
+"""Alerts, their history, and the outbox that is written in the same transaction."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import msgspec
+from sqlalchemy import Connection, bindparam, select
+
+from monitor.store.database import upsert
+from monitor.store.payloads import Alert
+from monitor.store.tables import alert_events, alerts, gearboxes, outbox
+from monitor.times import parse_time
+
+MQTT, WEBHOOK = "mqtt", "webhook"
+
+_ALERT = msgspec.json.Decoder(Alert)
+
+
+class Episode(NamedTuple):
+    """The latest alert of one gear and kind."""
+
+    alert: Alert
+    number: int
+    # Of the gear that it is about, so that a replacement ends it.
+    fitted_us: int | None
+    event: tuple[int, int] | None
+
+
+_OF_GEARBOX = select(alerts).where(alerts.c.gearbox == bindparam("gearbox"))
+
+
+def episodes(connection: Connection, gearbox: str) -> dict[tuple[str, str], Episode]:
+    return {
+        (row.gear, row.kind): Episode(
+            _ALERT.decode(row.payload),
+            row.episode,
+            row.fitted_us,
+            None if row.event_us is None else (row.event_us, row.event_count),
+        )
+        for row in connection.execute(_OF_GEARBOX, {"gearbox": gearbox})
+    }
+
+
+def save(connection: Connection, episode: Episode) -> None:
+    alert = episode.alert
+    event_us, event_count = episode.event or (None, None)
+    row = {"gearbox": alert.gearbox, "gear": alert.gear, "kind": alert.kind, "state": alert.state}
+    row |= {"episode": episode.number, "fitted_us": episode.fitted_us, "event_us": event_us}  # type: ignore[dict-item]
+    upsert(connection, alerts, [row | {"event_count": event_count, "payload": encode(alert)}])
+
+
+def announce(connection: Connection, alert: Alert, event: str, note: str, channels: Collection[str]) -> None:
+    row = {name: getattr(alert, name) for name in ("gearbox", "gear", "kind", "severity", "state", "text")}
+    row |= {
+        f"remaining_hours_{name}": hours
+        for name, hours in msgspec.structs.asdict(alert.remaining_hours).items()
+    }
+    row |= {"alert_id": alert.id, "time_us": parse_time(alert.time), "event": event, "note": note}
+    connection.execute(alert_events.insert(), row)
+    letters = [
+        {"gearbox": alert.gearbox, "channel": channel, "payload": encode(alert)} for channel in channels
+    ]
+    connection.execute(outbox.insert(), letters)
+
+
+def encode(alert: Alert) -> str:
+    return msgspec.json.encode(alert).decode()
+
+
+def latest(connection: Connection, *, cleared_too: bool = False, session: str | None = None) -> list[Alert]:
+    """The worst and newest first."""
+    statement = select(alerts.c.payload).join(gearboxes, gearboxes.c.id == alerts.c.gearbox)
+    if not cleared_too:
+        statement = statement.where(alerts.c.state != "cleared")
+    if session is not None:
+        statement = statement.where(gearboxes.c.session == session)
+    found = sorted(
+        map(_ALERT.decode, connection.scalars(statement)), key=lambda alert: alert.time, reverse=True
+    )
+    return sorted(found, key=lambda alert: (alert.state == "cleared", alert.severity != "critical"))
+
+
+_WAITING = (
+    select(outbox.c.id, outbox.c.payload)
+    .join(gearboxes, gearboxes.c.id == outbox.c.gearbox)
+    .where(gearboxes.c.session == bindparam("session"), outbox.c.channel == bindparam("channel"))
+    .order_by(outbox.c.id)
+    .limit(bindparam("most"))
+)
+
+
+def waiting(connection: Connection, session: str, channel: str, most: int = 500) -> list[tuple[int, Alert]]:
+    """What a daemon has yet to send, oldest first, each with its id in the outbox."""
+    rows = connection.execute(_WAITING, {"session": session, "channel": channel, "most": most})
+    return [(row.id, _ALERT.decode(row.payload)) for row in rows]
+
+
+def mark_sent(connection: Connection, ids: Collection[int]) -> None:
+    connection.execute(outbox.delete().where(outbox.c.id.in_(ids)))

@@ -1,0 +1,156 @@
+"""Connections and transactions, alike on SQLite and PostgreSQL."""
+
+import sqlite3
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any, Self
+
+from sqlalchemy import URL, Connection, Engine, QueuePool, Table, create_engine, exc, make_url
+
+from monitor.config.schema import Config
+from monitor.errors import GearwatchError, UsageError
+
+
+class DatabaseUnavailable(GearwatchError):
+    """Locked, full or gone. It may pass."""
+
+
+class DatabaseUnusable(GearwatchError):
+    """Corrupt, or not of a format that we know. It will not pass, and we leave it as it is."""
+
+
+class Database:
+    """Opens no connection until one is needed. `monitor.store.migrate.prepare` makes it ready for use."""
+
+    def __init__(self, config: Config, *, patience_s: float = 60) -> None:
+        self.path: Path | None = None
+        self._identity: tuple[int, int] | None = None
+        settings = config.database
+        if not settings.is_shared:
+            self.path = config.path.parent / settings.url.removeprefix("sqlite:///")
+            self.name = str(self.path)
+            self.engine = _sqlite_engine(self.path, patience_s)
+        else:
+            try:
+                url = make_url(settings.url).set(drivername="postgresql+psycopg")
+            except (exc.ArgumentError, ValueError):
+                raise UsageError(
+                    f"{config.path}: database.url: expected postgresql://USER@HOST:PORT/DATABASE"
+                ) from None
+            if "@" in (url.host or ""):
+                raise UsageError(f"{config.path}: database.url: move the password to database.password_file")
+            if settings.password:
+                url = url.set(password=settings.password.reveal())
+            self.name = url.set(drivername="postgresql", query={}).render_as_string(hide_password=True)
+            self.engine = _postgresql_engine(url, patience_s)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.engine.dispose()
+
+    @contextmanager
+    def write(self) -> Iterator[Connection]:
+        """A transaction that is durable once the block ends."""
+        with self.connect() as connection:
+            if self.path:
+                # Take the lock now: one that is taken midway fails at once, and does not wait.
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            yield connection
+            connection.commit()
+            self._check_file_in_place()
+
+    @contextmanager
+    def connect(self) -> Iterator[Connection]:
+        """For reading. It blocks no writer."""
+        self._check_file_in_place()
+        with self.explained_errors(), self.engine.connect() as connection:
+            yield connection
+
+    @contextmanager
+    def explained_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except (exc.DBAPIError, sqlite3.Error, exc.TimeoutError) as error:
+            if explained := self._explain(error):
+                raise explained from None
+            raise
+
+    def _explain(self, error: Exception) -> GearwatchError | None:
+        """None for what is a fault of ours, not the database's."""
+        cause = getattr(error, "orig", error)
+        words = " ".join(str(cause).split())
+        if getattr(cause, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
+            return self.corrupt(words)
+        passing = exc.OperationalError | exc.InterfaceError | exc.InternalError | exc.TimeoutError
+        forbidden = getattr(cause, "sqlstate", None) == "42501"
+        if forbidden or isinstance(error, passing | sqlite3.OperationalError):
+            return DatabaseUnavailable(f"cannot use the database {self.name}: {words}")
+        return None
+
+    def corrupt(self, words: str) -> DatabaseUnusable:
+        return DatabaseUnusable(
+            f"the database {self.name} is corrupt ({words}). It is left as it is: "
+            "move it aside, and restore a backup"
+        )
+
+    def _check_file_in_place(self) -> None:
+        """SQLite would go on writing to a file that was deleted or moved, and those writes would be lost."""
+        if self.path is None:
+            return
+        try:
+            status = self.path.stat()
+        except OSError as error:
+            self.engine.dispose()
+            raise DatabaseUnavailable(f"cannot use the database {self.name}: {error.strerror}") from None
+        known, self._identity = self._identity, (status.st_dev, status.st_ino)
+        if known not in (None, self._identity):
+            self.engine.dispose()
+            raise DatabaseUnavailable(f"the database {self.name} was replaced by another file")
+
+
+def _sqlite_engine(path: Path, patience_s: float) -> Engine:
+    def connect() -> sqlite3.Connection:
+        # mode=rw: a database that went missing must not come back empty.
+        uri = f"{path.absolute().as_uri()}?mode=rw"
+        connection = sqlite3.connect(uri, patience_s, isolation_level=None, check_same_thread=False, uri=True)
+        connection.execute("PRAGMA synchronous = FULL")
+        connection.execute("PRAGMA journal_size_limit = 8388608")
+        return connection
+
+    return create_engine("sqlite://", creator=connect, poolclass=QueuePool, pool_size=3, pool_use_lifo=True)
+
+
+def _postgresql_engine(url: URL, patience_s: float) -> Engine:
+    # Both ends notice a dead peer within about 30 s, which also frees a dead daemon's locks.
+    options = (
+        f"-c timezone=UTC -c lock_timeout={patience_s * 1000:.0f} -c tcp_user_timeout=30000 "
+        "-c tcp_keepalives_idle=15 -c tcp_keepalives_interval=5 -c tcp_keepalives_count=3"
+    )
+    defaults = {"connect_timeout": "3", "keepalives_idle": "15", "tcp_user_timeout": "30000"}
+    query = {**defaults, **url.query, "options": f"{options} {url.query.get('options', '')}"}
+    return create_engine(url.set(query=query), pool_size=3, pool_use_lifo=True, pool_pre_ping=True)
+
+
+def insert_new(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
+    """A row whose key is there already changes nothing."""
+    if rows:
+        connection.execute(_on_conflict(connection.dialect.name, table, False), rows)
+
+
+def upsert(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
+    if rows:
+        connection.execute(_on_conflict(connection.dialect.name, table, True), rows)
+
+
+@cache
+def _on_conflict(dialect: str, table: Table, overwrite: bool) -> Any:
+    statement = import_module(f"sqlalchemy.dialects.{dialect}").insert(table)
+    if not overwrite:
+        return statement.on_conflict_do_nothing()
+    values = {column.name: statement.excluded[column.name] for column in table.c if not column.primary_key}
+    return statement.on_conflict_do_update(index_elements=list(table.primary_key), set_=values)

@@ -1,0 +1,121 @@
+"""What is derived from the facts: checkpoints, wear history, gear lives and states."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import msgspec
+from sqlalchemy import BigInteger, Connection, Text, bindparam, select
+
+from monitor.store.database import upsert
+from monitor.store.payloads import GearboxState, GearState
+from monitor.store.tables import checkpoints, forecasts, gearboxes, gears, lives, states, wear
+from monitor.times import floor_day, parse_time
+
+_gearbox, _day = bindparam("gearbox", type_=Text), bindparam("day_us", type_=BigInteger)
+
+_CHECKPOINT = (
+    select(checkpoints.c.day_us, checkpoints.c.ledger)
+    .where(checkpoints.c.gearbox == _gearbox, checkpoints.c.day_us <= _day)
+    .order_by(checkpoints.c.day_us.desc())
+    .limit(1)
+)
+_DROP_CHECKPOINTS = checkpoints.delete().where(checkpoints.c.gearbox == _gearbox, checkpoints.c.day_us > _day)
+_DROP_WEAR = wear.delete().where(wear.c.gearbox == _gearbox, wear.c.day_us >= _day)
+_ADD_CHECKPOINTS, _ADD_WEAR = checkpoints.insert(), wear.insert()
+
+
+def checkpoint_before(connection: Connection, gearbox: str, time_us: int) -> tuple[int, bytes | None]:
+    """The last day that starts at or before that time and has one, or else the start of time."""
+    row = connection.execute(_CHECKPOINT, {"gearbox": gearbox, "day_us": time_us}).first()
+    return (row.day_us, row.ledger) if row else (0, None)
+
+
+def replace_history(
+    connection: Connection,
+    gearbox: str,
+    from_us: int,
+    ledgers: Mapping[int, bytes],
+    days: Mapping[int, Sequence[Mapping[str, Any]]],
+) -> None:
+    """All that was derived after the checkpoint at `from_us` gives way to these."""
+    for statement in (_DROP_CHECKPOINTS, _DROP_WEAR):
+        connection.execute(statement, {"gearbox": gearbox, "day_us": from_us})
+    if ledgers:
+        connection.execute(
+            _ADD_CHECKPOINTS,
+            [{"gearbox": gearbox, "day_us": day, "ledger": each} for day, each in ledgers.items()],
+        )
+    rows = [
+        {**row, "gearbox": gearbox, "day_us": day_us, "position": position}
+        for day_us, day in days.items()
+        for position, row in enumerate(day)
+    ]
+    if rows:
+        connection.execute(_ADD_WEAR, rows)
+
+
+_LIVES = select(lives.c.gear, lives.c.life, lives.c.design_key, lives.c.readings).where(
+    lives.c.gearbox == _gearbox, lives.c.removed_us.is_(None) | (lives.c.removed_us >= _day)
+)
+
+
+def replace_lives(connection: Connection, gearbox: str, from_us: int, rows: list[dict[str, Any]]) -> bool:
+    """The lives that had not ended by `from_us`. True if sisters now have something else to learn."""
+    old = {
+        (gear, life): rest
+        for gear, life, *rest in connection.execute(_LIVES, {"gearbox": gearbox, "day_us": from_us})
+    }
+    new = {(row["gear"], row["life"]): [row["design_key"], row["readings"]] for row in rows}
+    for gear, life in old.keys() - new.keys():
+        connection.execute(lives.delete().filter_by(gearbox=gearbox, gear=gear, life=life))
+    upsert(connection, lives, rows)
+    return {k: v for k, v in old.items() if v[1]} != {k: v for k, v in new.items() if v[1]}
+
+
+def sister_lives(connection: Connection, design_key: str, gear: str, most: int) -> list[tuple[str, int, str]]:
+    """(gearbox, life, readings) of the gear's kind, those that went furthest first."""
+    statement = (
+        select(lives.c.gearbox, lives.c.life, lives.c.readings)
+        .where(lives.c.design_key == design_key, lives.c.gear == gear, lives.c.readings.is_not(None))
+        .order_by(lives.c.reach_mm.desc(), lives.c.readings)
+        .limit(most)
+    )
+    return [(gearbox, life, readings) for gearbox, life, readings in connection.execute(statement)]
+
+
+_PLAIN_COLUMNS = [name for name in GearState.__struct_fields__ if name in gears.c]
+_DROP_OTHER_GEARS = gears.delete().where(
+    gears.c.gearbox == _gearbox, gears.c.gear.not_in(bindparam("kept", expanding=True))
+)
+
+
+def save_state(connection: Connection, state: GearboxState) -> None:
+    upsert(connection, states, [{"gearbox": state.id, "state": msgspec.json.encode(state).decode()}])
+    as_of_us = parse_time(state.as_of) if state.as_of else None
+    rows = [
+        {name: getattr(gear, name) for name in _PLAIN_COLUMNS}
+        | {
+            f"remaining_hours_{name}": hours
+            for name, hours in msgspec.structs.asdict(gear.remaining_hours).items()
+        }
+        | {f"due_{name}": due for name, due in msgspec.structs.asdict(gear.due).items()}
+        | {"gearbox": state.id, "gear": gear.id, "inspection_due": gear.next_inspection.date}
+        | {"as_of_us": as_of_us, "fitted_us": parse_time(gear.fitted) if gear.fitted else None}
+        for gear in state.gears
+    ]
+    connection.execute(_DROP_OTHER_GEARS, {"gearbox": state.id, "kept": [gear.id for gear in state.gears]})
+    upsert(connection, gears, rows)
+    if as_of_us is not None:
+        day = {"day_us": floor_day(as_of_us), "time_us": as_of_us}
+        upsert(
+            connection,
+            forecasts,
+            [day | {name: row[name] for name in row if name in forecasts.c} for row in rows],
+        )
+
+
+def state_texts(connection: Connection, ids: Collection[str] | None = None) -> dict[str, str]:
+    """The stored JSON of those gearboxes, or of all that are monitored, in order of id."""
+    statement = select(states).join(gearboxes, gearboxes.c.id == states.c.gearbox)
+    statement = statement.where(~gearboxes.c.retired if ids is None else states.c.gearbox.in_(ids))
+    return dict(sorted((gearbox, text) for gearbox, text in connection.execute(statement)))

@@ -1,0 +1,136 @@
+"""Hourly duty: all that a life can be recomputed from once its raw samples have expired."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import msgspec
+import numpy as np
+from sqlalchemy import Connection, bindparam, select
+
+from models.arrays import Floats
+from monitor.store.database import upsert
+from monitor.store.tables import duty
+
+
+class Histogram(msgspec.Struct, array_like=True):
+    """Cells of (signed torque, speed, seconds), as half floats under a scale for each of the three."""
+
+    scales: tuple[float, float, float] = (1.0, 1.0, 1.0)
+    cells: bytes = b""
+
+    def unpack(self) -> Floats:
+        cells: Floats = np.frombuffer(self.cells, "<f2").reshape(3, -1) * np.array(self.scales)[:, None]
+        return cells
+
+
+class Spell(msgspec.Struct, array_like=True, frozen=True):
+    """How long a condition has lasted, and the running time since it had last lasted too long."""
+
+    lasted_s: float = 0.0
+    calm_s: float | None = None
+    speed_rpm: float = 0.0
+
+
+class Carry(msgspec.Struct, array_like=True, frozen=True):
+    """What an hour hands to the next."""
+
+    running: bool = False
+    resonant: Spell = Spell()
+    overrated: Spell = Spell()
+    frozen: Spell = Spell()
+    # The last load, whether each of the last few was new, and whether they were lively at the last change.
+    load: float = 0.0
+    changes: tuple[bool, ...] = ()
+    lively: bool = False
+
+
+class SensorHour(msgspec.Struct, array_like=True):
+    """A wear sensor's readings as (time_us, wear_mm): their median, and the last few."""
+
+    gear_key: int
+    median: tuple[int, float]
+    last: list[tuple[int, float]]
+
+
+class Detail(msgspec.Struct, array_like=True):
+    """Stored as MessagePack by position: add fields only at the end, with a default."""
+
+    design_key: str
+    exposure: bytes
+    # Running time at a load that no tooth would survive, which is taken as not observed.
+    unusable_s: float
+    histogram: Histogram
+    # (time_us, torque_nm, speed_rpm) of each peak that no later one in the hour comes up to.
+    peaks: list[tuple[int, float, float]]
+    sensors: list[SensorHour]
+    carry: Carry
+
+
+class DutyHour(msgspec.Struct):
+    """The intervals that start in one hour, or in its part before or after an inspection or a change."""
+
+    start_us: int
+    # From its first interval to the end of its last, which may lie in a later hour.
+    begin_us: int
+    end_us: int
+    # Its first and last sample of speed or load.
+    first_us: int | None
+    last_us: int | None
+    samples: int
+    operating_s: float
+    unobserved_s: float
+    gap_after_s: float
+    energy_kwh: float
+    revolutions: float
+    peak_torque_nm: float
+    sealed: bool
+    detail: Detail
+
+
+_DETAIL = msgspec.msgpack.Decoder(Detail)
+_c = duty.c
+_ours = _c.gearbox == bindparam("gearbox")
+_in_span = (_c.start_us >= bindparam("from_us")) & (_c.start_us < bindparam("to_us"))
+_rows = select(*(_c[name] for name in DutyHour.__struct_fields__)).where(_ours)
+_SPAN = _rows.where(_in_span).order_by(_c.start_us).limit(bindparam("most"))
+_LAST_BEFORE = (
+    _rows.where(_c.start_us < bindparam("to_us"), _c.first_us < bindparam("to_us"))
+    .order_by(_c.start_us.desc())
+    .limit(1)
+)
+_PREVIOUS = _rows.where(_c.start_us < bindparam("to_us")).order_by(_c.start_us.desc()).limit(1)
+_NEXT_SEALED = _rows.where(_in_span, _c.sealed).order_by(_c.start_us).limit(1)
+_DELETE = duty.delete().where(_ours, _in_span, ~_c.sealed)
+
+
+def _fetch(connection: Connection, statement: Any, **values: object) -> list[DutyHour]:
+    rows = ([*row[:-1], _DETAIL.decode(row[-1])] for row in connection.execute(statement, values))
+    return [DutyHour(*row) for row in rows]
+
+
+def load(connection: Connection, gearbox: str, from_us: int, to_us: int, most: int) -> list[DutyHour]:
+    return _fetch(connection, _SPAN, gearbox=gearbox, from_us=from_us, to_us=to_us, most=most)
+
+
+def with_sample_before(connection: Connection, gearbox: str, time_us: int) -> DutyHour | None:
+    return next(iter(_fetch(connection, _LAST_BEFORE, gearbox=gearbox, to_us=time_us)), None)
+
+
+def previous(connection: Connection, gearbox: str, time_us: int) -> DutyHour | None:
+    return next(iter(_fetch(connection, _PREVIOUS, gearbox=gearbox, to_us=time_us)), None)
+
+
+def next_sealed(connection: Connection, gearbox: str, from_us: int, to_us: int) -> DutyHour | None:
+    return next(iter(_fetch(connection, _NEXT_SEALED, gearbox=gearbox, from_us=from_us, to_us=to_us)), None)
+
+
+def save(connection: Connection, gearbox: str, hours: Sequence[DutyHour]) -> None:
+    rows = [
+        msgspec.structs.asdict(hour) | {"gearbox": gearbox, "detail": msgspec.msgpack.encode(hour.detail)}
+        for hour in hours
+    ]
+    upsert(connection, duty, rows)
+
+
+def delete_unsealed(connection: Connection, gearbox: str, from_us: int, to_us: int) -> None:
+    connection.execute(_DELETE, {"gearbox": gearbox, "from_us": from_us, "to_us": to_us})

@@ -1,0 +1,94 @@
+"""Inspections and maintenance. A wrong one is withdrawn, never deleted."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import msgspec
+from sqlalchemy import Connection, Table, bindparam, select
+
+from monitor.errors import UsageError
+from monitor.facts import Inspection, Maintenance
+from monitor.store import registry
+from monitor.store.database import insert_new
+from monitor.store.tables import inspections, maintenance
+from monitor.times import iso, now_us
+
+Event = Inspection | Maintenance
+
+
+def add_inspections(
+    connection: Connection, facts: Sequence[tuple[str, Inspection]], import_id: int | None = None
+) -> None:
+    _add(connection, inspections, [(*fact, {"id": fact[1].id, "import_id": import_id}) for fact in facts])
+
+
+def add_maintenance(connection: Connection, facts: Sequence[tuple[str, Maintenance]]) -> None:
+    _add(connection, maintenance, [(*fact, {}) for fact in facts])
+
+
+def _add(connection: Connection, table: Table, facts: Sequence[tuple[str, Event, dict[str, Any]]]) -> None:
+    since_us: dict[str, int] = {}
+    rows = []
+    for gearbox, event, extra in facts:
+        since_us[gearbox] = min(event.time_us, since_us.get(gearbox, event.time_us))
+        rows.append({"gearbox": gearbox, "recorded_us": now_us(), **msgspec.structs.asdict(event), **extra})
+    registry.mark_dirty(connection, since_us)
+    insert_new(connection, table, rows)
+
+
+def withdraw_inspection(connection: Connection, gearbox: str, reading_id: str, reason: str) -> None:
+    row = connection.execute(select(inspections).filter_by(gearbox=gearbox, id=reading_id)).first()
+    if row is None:
+        raise UsageError(
+            f"{gearbox} has no reading {reading_id!r}; "
+            f"`gearwatch history {gearbox} --of inspections` lists them"
+        )
+    registry.mark_dirty(connection, {gearbox: row.time_us})
+    this = inspections.update().filter_by(gearbox=gearbox, id=reading_id, withdrawn_us=None)
+    connection.execute(this.values(withdrawn_us=now_us(), withdrawn_reason=reason))
+
+
+def withdraw_maintenance(connection: Connection, gearbox: str, gear: str, time_us: int | None) -> int:
+    """Withdraw the gear's event at that time, or else its latest, and return its time."""
+    standing = {"gearbox": gearbox, "gear": gear, "withdrawn_us": None}
+    times = list(connection.scalars(select(maintenance.c.time_us).filter_by(**standing)))
+    if time_us is None and times:
+        time_us = max(times)
+    if time_us is None or time_us not in times:
+        when = "" if time_us is None else f" at {iso(time_us)}"
+        raise UsageError(f"{gear} of {gearbox} has no replacement or flip{when} to withdraw")
+    registry.mark_dirty(connection, {gearbox: time_us})
+    connection.execute(
+        maintenance.update().filter_by(time_us=time_us, **standing).values(withdrawn_us=now_us())
+    )
+    return time_us
+
+
+def _standing(table: Table, kind: type[Event]) -> Any:
+    return select(*(table.c[name] for name in kind.__struct_fields__)).where(
+        table.c.gearbox == bindparam("gearbox"),
+        table.c.time_us >= bindparam("from_us"),
+        table.c.withdrawn_us.is_(None),
+    )
+
+
+_STANDING: dict[type[Event], Any] = {
+    Inspection: _standing(inspections, Inspection),
+    Maintenance: _standing(maintenance, Maintenance),
+}
+
+
+def load(connection: Connection, gearbox: str, from_us: int) -> list[Event]:
+    """In order of time. A reading at the very time of a replacement is of the gear that came out."""
+    found = [
+        kind(**row)
+        for kind, statement in _STANDING.items()
+        for row in connection.execute(statement, {"gearbox": gearbox, "from_us": from_us}).mappings()
+    ]
+    return sorted(found, key=_order)
+
+
+def _order(event: Event) -> tuple[int, bool, str]:
+    if isinstance(event, Inspection):
+        return event.time_us, False, event.id
+    return event.time_us, True, event.gear + event.action

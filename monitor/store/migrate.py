@@ -1,0 +1,59 @@
+"""Create a database, or bring an older one up to this release's format."""
+
+from pathlib import Path
+
+from sqlalchemy import Connection, inspect
+
+from monitor.store.database import Database, DatabaseUnavailable, DatabaseUnusable
+from monitor.store.tables import metadata
+
+# Oldest first. Listed here so that an ordinary start need not load Alembic.
+FORMATS = ("0001",)
+MIGRATIONS = Path(__file__).with_name("migrations")
+_MIGRATION_LOCK = 0x67656172
+
+
+def prepare(db: Database, *, create: bool = True) -> None:
+    if create and db.path and not db.path.exists():
+        try:
+            db.path.parent.mkdir(parents=True, exist_ok=True)
+            db.path.touch()
+        except OSError as error:
+            raise DatabaseUnavailable(f"cannot create the database {db.name}: {error.strerror}") from None
+    with db.connect() as connection:
+        current = stored_format(db, connection)
+        if db.path:
+            # Readers and the writer then never block each other.
+            connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+    if current != FORMATS[-1]:
+        _upgrade(db)
+
+
+def stored_format(db: Database, connection: Connection) -> str | None:
+    """None for an empty database. One that we must not touch is refused."""
+    names = set(inspect(connection).get_table_names())
+    if "alembic_version" not in names:
+        if names if db.path else names & set(metadata.tables):
+            raise DatabaseUnusable(
+                f"{db.name} holds another program's tables; give gearwatch its own database"
+            )
+        return None
+    current: str | None = connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
+    if current not in FORMATS:
+        raise DatabaseUnusable(
+            f"the database {db.name} has format {current}, which is newer than this gearwatch knows "
+            f"({FORMATS[-1]}). It is left as it is: upgrade gearwatch"
+        )
+    return current
+
+
+def _upgrade(db: Database) -> None:
+    from alembic import command
+    from alembic.config import Config
+
+    with db.write() as connection:
+        if not db.path:
+            connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_MIGRATION_LOCK})")
+        config = Config(attributes={"connection": connection})
+        config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
+        command.upgrade(config, "head")

@@ -1,0 +1,122 @@
+"""The state and the alert as they are stored and published. These names are public."""
+
+from datetime import date
+from typing import Literal
+
+from msgspec import Struct, field
+
+Severity = Literal["warning", "critical"]
+Health = Literal["ok", "warning", "critical"]
+AlertKind = Literal[
+    "remaining_life",
+    "wear_limit",
+    "worn_tooth",
+    "bending",
+    "overload",
+    "pitting",
+    "resonance",
+    "wear_rate",
+    "stale",
+    "data_quality",
+]
+
+WHOLE_UNIT = "gearbox"
+
+
+class Range(Struct, frozen=True):
+    """The 5, 50 and 95 % quantiles."""
+
+    p05: float
+    p50: float
+    p95: float
+
+
+class Dates(Struct):
+    """When life ends, in UTC. Null while the gearbox is parked or has not run, and past a hundred years."""
+
+    p05: date | None
+    p50: date | None
+    p95: date | None
+
+
+class Alert(Struct, frozen=True):
+    """One episode keeps its id from raised to cleared. `time` is that of its last change."""
+
+    id: str
+    gearbox: str
+    gear: str
+    kind: AlertKind
+    severity: Severity
+    state: Literal["active", "acknowledged", "cleared"]
+    time: str
+    raised: str
+    text: str
+    remaining_hours: Range
+
+
+class FlankState(Struct):
+    """The deepest point of one flank."""
+
+    model_wear_mm: float
+    wear_mm: float
+
+
+class NextInspection(Struct):
+    """In operating hours from `as_of`, and as a date."""
+
+    hours: float
+    date: date | None
+    reason: str
+
+
+class GearState(Struct, kw_only=True):
+    """`model_wear_mm` is the physics alone, and `wear_mm` the estimate after measurements."""
+
+    id: str
+    severity: Health = "ok"
+    model_wear_mm: float
+    wear_mm: float
+    wear_range_mm: Range
+    wear_limit_mm: float | None
+    flanks: dict[str, FlankState]
+    calibrated: bool
+    sisters: int
+    unconfirmed_wear_mm: float | None
+    relative_wear_pct: float
+    k_u: float
+    bending_safety: float
+    static_safety: float | None
+    size_factor: float
+    pitting_damage: float
+    pitted: bool
+    limited_by: Literal["wear_limit", "thinning", "bending"]
+    remaining_hours: Range
+    due: Dates
+    next_inspection: NextInspection
+    last_measured: str | None
+    fitted: str | None
+    operating_hours: float
+    energy_kwh: float
+    notes: list[str]
+
+
+class GearboxState(Struct, kw_only=True):
+    """As of its newest fact."""
+
+    id: str
+    design: str
+    as_of: str | None
+    severity: Health = "ok"
+    samples: int
+    operating_hours: float
+    unobserved_hours: float
+    energy_kwh: float
+    last_sample: str | None
+    utilisation: float | None
+    parked: bool
+    stale: bool = False
+    limiting_gear: str
+    next_inspection_due: date | None
+    gears: list[GearState]
+    alerts: list[Alert] = field(default_factory=list)
+    notes: list[str]

@@ -1,0 +1,170 @@
+"""The gearboxes that a database knows: their specs, and the marks of what is left to recompute."""
+
+import hashlib
+import logging
+from collections.abc import Collection, Iterable, Mapping
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import msgspec
+from sqlalchemy import BigInteger, Connection, Row, bindparam, case, func, select
+
+from models.design import Design
+from monitor.config.schema import Gearbox
+from monitor.errors import UsageError, suggest
+from monitor.store.database import Database, insert_new, upsert
+from monitor.store.tables import changes, gearboxes, specs
+from monitor.times import now_us
+
+log = logging.getLogger(__name__)
+
+FROM_THE_START = 0
+# Raise it when a release corrects the calculation: every history is then recomputed.
+CALCULATION_VERSION = 1
+_c = gearboxes.c
+
+
+def _key(value: object) -> str:
+    return hashlib.sha256(msgspec.json.encode((CALCULATION_VERSION, value), order="sorted")).hexdigest()[:16]
+
+
+@lru_cache(maxsize=256)
+def design_key(design: Design) -> str:
+    return _key(design)
+
+
+def register(db: Database, configured: Iterable[Gearbox]) -> None:
+    """Store the config's gearboxes. One whose design or settings changed is marked to be recomputed."""
+    with db.connect() as connection:
+        known = dict(connection.execute(select(_c.id, _c.spec_key).where(~_c.retired)).all())
+    news = [gearbox for gearbox in configured if known.get(gearbox.id) != _key(gearbox)]
+    if news:
+        with db.write() as connection:
+            for gearbox in sorted(news, key=lambda gearbox: gearbox.id):
+                _store_spec(connection, gearbox)
+
+
+def _store_spec(connection: Connection, gearbox: Gearbox) -> None:
+    values = {
+        "design": gearbox.design.name,
+        "design_key": design_key(gearbox.design),
+        "spec_key": _key(gearbox),
+        "retired": False,
+        "outdated": True,
+    }
+    counters = dict.fromkeys(("state_version", "shared_version", "sisters_version", "slip_count"), 0)
+    insert_new(connection, gearboxes, [{"id": gearbox.id, "silent": False, **counters, **values}])
+    recalculated = lock(connection, gearbox.id).design_key != values["design_key"]
+    update(connection, gearbox.id, **values)
+    spec = msgspec.json.encode(gearbox).decode()
+    old = connection.scalar(select(specs.c.spec).where(specs.c.gearbox == gearbox.id))
+    upsert(connection, specs, [{"gearbox": gearbox.id, "spec": spec}])
+    differences = _differences(msgspec.json.decode(old or spec), msgspec.json.decode(spec), "")
+    if recalculated or any(line.startswith(("settings", "alerts.resonance")) for line in differences):
+        mark_dirty(connection, {gearbox.id: FROM_THE_START})
+        what = "; ".join(differences) or "the calculation"
+        log_change(connection, gearbox.id, f"changed {what}; the history is recomputed")
+
+
+def _differences(old: Any, new: Any, path: str) -> list[str]:
+    if isinstance(old, list) and isinstance(new, list):
+        old, new = dict(enumerate(old)), dict(enumerate(new))
+    if isinstance(old, dict) and isinstance(new, dict):
+        return [
+            line for key in old | new for line in _differences(old.get(key), new.get(key), f"{path}.{key}")
+        ]
+    return [] if old == new else [f"{path[1:]} from {str(old)[:60]} to {str(new)[:60]}"]
+
+
+def log_change(connection: Connection, gearbox: str, text: str) -> None:
+    log.warning("%s: %s", gearbox, text[:1000])
+    connection.execute(changes.insert(), {"gearbox": gearbox, "time_us": now_us(), "text": text})
+
+
+_SPEC = select(specs.c.spec).where(specs.c.gearbox == bindparam("id"))
+
+
+def load_spec(connection: Connection, gearbox: str) -> Gearbox:
+    spec = connection.scalar(_SPEC, {"id": gearbox})
+    if spec is None:
+        raise UsageError(f"unknown gearbox {gearbox!r}; {suggest(gearbox, active_ids(connection))}")
+    return msgspec.json.decode(spec, type=Gearbox)
+
+
+def active_ids(connection: Connection) -> list[str]:
+    return sorted(connection.scalars(select(_c.id).where(~_c.retired)))
+
+
+_LOCK = select(gearboxes).where(_c.id == bindparam("gearbox")).with_for_update()
+_UPDATE = gearboxes.update().where(_c.id == bindparam("gearbox"))
+
+
+def lock(connection: Connection, gearbox: str) -> Row[Any]:
+    """Its row, which nobody else can change until the transaction ends. Lock several in order of id."""
+    return connection.execute(_LOCK, {"gearbox": gearbox}).one()
+
+
+def update(connection: Connection, gearbox: str, **values: object) -> None:
+    connection.execute(_UPDATE, {"gearbox": gearbox, **values})
+
+
+_since = bindparam("since_us", type_=BigInteger)
+_MARK = _UPDATE.values(news_us=case((_c.news_us < _since, _c.news_us), else_=_since))
+
+
+def mark_dirty(connection: Connection, since_us: Mapping[str, int]) -> None:
+    """Each gearbox has a new fact at that time."""
+    if since_us:
+        connection.execute(_MARK, [{"gearbox": id, "since_us": since_us[id]} for id in sorted(since_us)])
+
+
+def is_rebuilding(connection: Connection, gearbox: str) -> bool:
+    """Its checkpoints may then be of another design, or stop short of the present."""
+    row = connection.execute(select(_c.news_us, _c.wear_dirty_us).where(_c.id == gearbox)).one()
+    return bool(row.news_us == FROM_THE_START or row.wear_dirty_us is not None)
+
+
+class Progress(NamedTuple):
+    state_version: int
+    has_news: bool
+    outdated: bool
+    sisters_changed: bool
+
+
+_family = select(_c.design_key, func.sum(_c.shared_version).label("version")).group_by(_c.design_key)
+_families = _family.subquery()
+_PROGRESS = select(
+    _c.id,
+    _c.state_version,
+    _c.news_us.is_not(None),
+    _c.outdated | _c.wear_dirty_us.is_not(None),
+    _families.c.version != _c.shared_version + _c.sisters_version,
+).join(_families, _families.c.design_key == _c.design_key)
+_PROGRESS_OF_SESSION = _PROGRESS.where(_c.session == bindparam("session"))
+_FAMILY_VERSION = select(func.sum(_c.shared_version)).where(_c.design_key == bindparam("key"))
+
+
+def progress(connection: Connection, session: str | None = None) -> dict[str, Progress]:
+    statement = _PROGRESS if session is None else _PROGRESS_OF_SESSION
+    rows = connection.execute(statement, {"session": session})
+    return {id: Progress(version, *map(bool, flags)) for id, version, *flags in rows}
+
+
+def family_version(connection: Connection, key: str) -> int:
+    """Changes whenever any gearbox of the design has something new for its sisters."""
+    return int(connection.scalar(_FAMILY_VERSION, {"key": key}) or 0)
+
+
+def set_silent(connection: Connection, ids: Collection[str], silent: bool) -> None:
+    for gearbox in sorted(ids):
+        update(connection, gearbox, silent=silent, outdated=True)
+
+
+def silent_ids(connection: Connection) -> set[str]:
+    return set(connection.scalars(select(_c.id).where(_c.silent)))
+
+
+def note_unit_slip(connection: Connection, gearbox: str, reason: str, count: int) -> None:
+    total = case((_c.slip_count > 1_000_000, _c.slip_count), else_=_c.slip_count + count)
+    values = {"slip_count": total, "slip_reason": reason, "slip_after_us": None, "outdated": True}
+    connection.execute(gearboxes.update().where(_c.id == gearbox).values(values))

@@ -1,0 +1,128 @@
+"""Raw samples, in blocks of one gearbox and hour. Blocks may overlap; the earliest stored value counts."""
+
+from collections.abc import Iterator, Mapping
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sqlalchemy import Connection, bindparam, func, select
+
+from monitor.facts import RECORD, WEAR_MM, Records
+from monitor.store import registry
+from monitor.store.tables import duty, gearboxes, sample_blocks
+from monitor.times import HOUR_US, floor_hour
+
+_MOST_BLOCKS_AN_HOUR = 200
+_c = sample_blocks.c
+_of_gearbox = _c.gearbox == bindparam("gearbox")
+_from = _c.hour_us >= bindparam("from_us")
+
+
+def append(
+    connection: Connection, by_gearbox: Mapping[str, Records], import_id: int | None = None
+) -> dict[str, int]:
+    """Returns, by gearbox, how many new samples came too late for an hour that is sealed."""
+    owners = select(gearboxes.c.id, gearboxes.c.sealed_before_us).where(gearboxes.c.id.in_(by_gearbox))
+    blocks: list[dict[str, Any]] = []
+    since_us, too_old = {}, {}
+    for gearbox, sealed_us in connection.execute(owners.order_by(gearboxes.c.id).with_for_update()).all():
+        records = by_gearbox[gearbox]
+        if sealed_us and len(records) and records["time_us"].min() < sealed_us:
+            sealed, covered = in_sealed_hours(connection, gearbox, records["time_us"])
+            if late := int(np.count_nonzero(sealed & ~covered)):
+                too_old[gearbox] = late
+            records = records[~sealed]
+        if len(records):
+            since_us[gearbox] = int(records["time_us"].min())
+            blocks += [
+                {"gearbox": gearbox, "import_id": import_id, **_block(part)} for part in _by_hour(records)
+            ]
+    if blocks:
+        connection.execute(sample_blocks.insert(), blocks)
+    registry.mark_dirty(connection, since_us)
+    return too_old
+
+
+def _by_hour(records: Records) -> Iterator[Records]:
+    hours = records["time_us"] // HOUR_US
+    if (hours[1:] < hours[:-1]).any():
+        order = np.argsort(hours, kind="stable")
+        records, hours = records[order], hours[order]
+    yield from np.split(records, np.flatnonzero(hours[1:] != hours[:-1]) + 1)
+
+
+def _block(records: Records) -> dict[str, Any]:
+    load_times = records["time_us"][records["kind"] != WEAR_MM]
+    return {
+        "hour_us": floor_hour(int(records["time_us"][0])),
+        "count": len(records),
+        "first_load_us": int(load_times.min()) if len(load_times) else None,
+        "records": records.tobytes(),
+    }
+
+
+def in_sealed_hours(
+    connection: Connection, gearbox: str, time_us: NDArray[np.int64]
+) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """Which times lie in a sealed hour, and which of them in the span that the hour already covers."""
+    statement = select(duty.c.start_us, duty.c.begin_us, duty.c.end_us).order_by(duty.c.start_us)
+    span = duty.c.start_us.between(floor_hour(int(time_us.min())), floor_hour(int(time_us.max())) + HOUR_US)
+    rows = connection.execute(statement.where(duty.c.gearbox == gearbox, duty.c.sealed, span)).all()
+    start, begin, end = np.array([(0, 0, 0), *map(tuple, rows)], np.int64).T
+    sealed = np.isin(time_us // HOUR_US, start // HOUR_US)
+    return sealed, sealed & (time_us <= end[np.searchsorted(begin, time_us, "right") - 1])
+
+
+_BLOCKS = (
+    select(_c.id, _c.hour_us, _c.import_id, _c.records)
+    .where(_of_gearbox, _from, _c.hour_us < bindparam("to_us"))
+    .order_by(_c.hour_us, _c.id)
+)
+
+
+def load(connection: Connection, gearbox: str, from_us: int, to_us: int, *, tidy: bool = False) -> Records:
+    """The records of the hours that start in the span. `tidy` joins the small blocks of past hours."""
+    blocks = connection.execute(_BLOCKS, {"gearbox": gearbox, "from_us": from_us, "to_us": to_us}).all()
+    if tidy:
+        for (hour_us, import_id), group in groupby(blocks, lambda block: (block[1], block[2])):
+            run = list(group)
+            if len(run) > (1 if hour_us < blocks[-1][1] else _MOST_BLOCKS_AN_HOUR) and import_id is None:
+                _join(connection, run)
+    return np.frombuffer(b"".join([block[3] for block in blocks]), RECORD)
+
+
+def _join(connection: Connection, blocks: list[Any]) -> None:
+    records = np.frombuffer(b"".join(block.records for block in blocks), RECORD)
+    if (np.diff(records["time_us"]) <= 0).any():
+        _, first = np.unique(records.view(f"V{RECORD.itemsize}"), return_index=True)
+        records = records[np.sort(first)]
+    connection.execute(sample_blocks.delete().where(_c.id.in_([block.id for block in blocks[1:]])))
+    connection.execute(sample_blocks.update().where(_c.id == blocks[0].id).values(_block(records)))
+
+
+_HOURS = (
+    select(_c.hour_us, func.sum(_c["count"]))
+    .where(_of_gearbox, _from)
+    .group_by(_c.hour_us)
+    .order_by(_c.hour_us)
+    .limit(bindparam("most"))
+)
+_NEXT_LOAD = (
+    select(_c.first_load_us)
+    .where(_of_gearbox, _from, _c.first_load_us.is_not(None))
+    .order_by(_c.hour_us, _c.first_load_us)
+    .limit(1)
+)
+
+
+def hours_from(connection: Connection, gearbox: str, from_us: int, most: int) -> list[tuple[int, int]]:
+    """The next hours that have raw samples, each with its count."""
+    rows = connection.execute(_HOURS, {"gearbox": gearbox, "from_us": from_us, "most": most})
+    return [(hour_us, int(count)) for hour_us, count in rows]
+
+
+def next_load_us(connection: Connection, gearbox: str, hour_us: int) -> int | None:
+    """The first sample of speed or load in or after that hour."""
+    found: int | None = connection.scalar(_NEXT_LOAD, {"gearbox": gearbox, "from_us": hour_us})
+    return found

@@ -1,0 +1,207 @@
+"""The tables, which are private. Any change here needs a migration. Times are µs since 1970."""
+
+from typing import Any
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Date,
+    Double,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+)
+
+metadata = MetaData()
+
+# SQLite numbers rows by itself only for INTEGER.
+_SERIAL = BigInteger().with_variant(Integer, "sqlite")
+
+
+def _keys(**kinds: Any) -> list[Column[Any]]:
+    return [Column(name, kind, primary_key=True) for name, kind in kinds.items()]
+
+
+def _required(**kinds: Any) -> list[Column[Any]]:
+    return [Column(name, kind, nullable=False) for name, kind in kinds.items()]
+
+
+def _optional(**kinds: Any) -> list[Column[Any]]:
+    return [Column(name, kind) for name, kind in kinds.items()]
+
+
+# Who is monitored, and what is left to do.
+
+specs = Table("specs", metadata, *_keys(gearbox=Text), *_required(spec=Text))
+
+gearboxes = Table(
+    "gearboxes",
+    metadata,
+    *_keys(id=Text),
+    *_required(design=Text, design_key=Text, spec_key=Text, retired=Boolean),
+    # The MQTT client id of the daemon that owns it.
+    *_optional(session=Text),
+    *_optional(sealed_before_us=BigInteger),
+    # Its earliest new fact, and from when on duty and wear must be redone. `outdated` is the state alone.
+    *_optional(news_us=BigInteger, duty_dirty_us=BigInteger, wear_dirty_us=BigInteger),
+    *_required(outdated=Boolean, state_version=BigInteger),
+    # Counts changes to what its sisters learn from it, and the sum of theirs that its state has seen.
+    *_required(shared_version=BigInteger, sisters_version=BigInteger),
+    # What only a running daemon can know.
+    *_required(silent=Boolean, slip_count=Integer),
+    *_optional(slip_reason=Text, slip_after_us=BigInteger),
+)
+
+sessions = Table("sessions", metadata, *_keys(id=Text), *_required(filters=Text))
+
+decoder_memory = Table("decoder_memory", metadata, *_keys(session=Text, key=Text), *_required(value=Text))
+
+changes = Table(
+    "changes", metadata, *_keys(id=_SERIAL), *_required(gearbox=Text, time_us=BigInteger, text=Text)
+)
+
+# Facts.
+
+# One row a commit, for all gearboxes, so that a commit writes few pages. Rows move on to sample_blocks.
+journal = Table("journal", metadata, *_keys(id=_SERIAL), *_required(session=Text, entry=LargeBinary))
+
+sample_blocks = Table(
+    "sample_blocks",
+    metadata,
+    *_keys(id=_SERIAL),
+    *_required(gearbox=Text, hour_us=BigInteger, count=Integer),
+    *_optional(first_load_us=BigInteger, import_id=BigInteger),
+    *_required(records=LargeBinary),
+    Index("sample_blocks_by_hour", "gearbox", "hour_us"),
+)
+
+inspections = Table(
+    "inspections",
+    metadata,
+    *_keys(gearbox=Text, time_us=BigInteger, id=Text),
+    *_required(gear=Text),
+    *_optional(wear_mm=Double, thickness_mm=Double, sigma_mm=Double, flank=Text, pitting=Boolean),
+    *_required(note=Text, recorded_us=BigInteger),
+    *_optional(withdrawn_us=BigInteger, withdrawn_reason=Text, import_id=BigInteger),
+)
+
+maintenance = Table(
+    "maintenance",
+    metadata,
+    *_keys(gearbox=Text, time_us=BigInteger, gear=Text, action=Text),
+    *_required(note=Text, recorded_us=BigInteger),
+    *_optional(withdrawn_us=BigInteger),
+)
+
+imports = Table(
+    "imports",
+    metadata,
+    *_keys(id=_SERIAL),
+    *_required(file=Text, time_us=BigInteger, rows=BigInteger, state=Text),
+)
+
+rejections = Table(
+    "rejections",
+    metadata,
+    *_keys(id=_SERIAL),
+    *_optional(gearbox=Text),
+    *_required(time_us=BigInteger, topic=Text, reason=Text, payload=Text),
+)
+
+# Derived from raw samples; a fact in its own right once they have expired and it is `sealed`.
+duty = Table(
+    "duty",
+    metadata,
+    *_keys(gearbox=Text, start_us=BigInteger),
+    *_required(begin_us=BigInteger, end_us=BigInteger),
+    *_optional(first_us=BigInteger, last_us=BigInteger),
+    *_required(samples=Integer, operating_s=Double, unobserved_s=Double, gap_after_s=Double),
+    *_required(energy_kwh=Double, revolutions=Double, peak_torque_nm=Double),
+    *_required(sealed=Boolean, detail=LargeBinary),
+)
+
+# Derived.
+
+checkpoints = Table(
+    "checkpoints", metadata, *_keys(gearbox=Text, day_us=BigInteger), *_required(ledger=LargeBinary)
+)
+
+wear = Table(
+    "wear",
+    metadata,
+    *_keys(gearbox=Text, day_us=BigInteger, position=Integer),
+    *_required(time_us=BigInteger, gear=Text, life=Integer, operating_hours=Double),
+    *_required(model_wear_mm=Double, wear_mm=Double, relative_wear_pct=Double, k_u=Double),
+    *_required(bending_safety=Double, pitting_damage=Double),
+    sqlite_with_rowid=False,
+)
+
+lives = Table(
+    "lives",
+    metadata,
+    *_keys(gearbox=Text, gear=Text, life=Integer),
+    *_required(design_key=Text),
+    *_optional(fitted_us=BigInteger, removed_us=BigInteger),
+    *_required(operating_hours=Double, energy_kwh=Double, model_wear_mm=Double, wear_mm=Double),
+    # What sisters learn from it, and how far along the model's clock that goes.
+    *_optional(readings=Text, reach_mm=Double),
+    Index("lives_by_design", "design_key", "gear"),
+)
+
+states = Table("states", metadata, *_keys(gearbox=Text), *_required(state=Text))
+
+gears = Table(
+    "gears",
+    metadata,
+    *_keys(gearbox=Text, gear=Text),
+    *_optional(as_of_us=BigInteger, fitted_us=BigInteger, wear_limit_mm=Double),
+    *_required(severity=Text, operating_hours=Double, energy_kwh=Double),
+    *_required(model_wear_mm=Double, wear_mm=Double, calibrated=Boolean, relative_wear_pct=Double),
+    *_required(k_u=Double, bending_safety=Double, pitting_damage=Double, limited_by=Text),
+    *_required(remaining_hours_p05=Double, remaining_hours_p50=Double, remaining_hours_p95=Double),
+    *_optional(due_p05=Date, due_p50=Date, due_p95=Date, inspection_due=Date),
+    sqlite_with_rowid=False,
+)
+
+# What was said. These are logs, and a rebuild leaves them alone.
+
+forecasts = Table(
+    "forecasts",
+    metadata,
+    *_keys(gearbox=Text, day_us=BigInteger, gear=Text),
+    *_required(time_us=BigInteger, wear_mm=Double, calibrated=Boolean),
+    *_required(remaining_hours_p05=Double, remaining_hours_p50=Double, remaining_hours_p95=Double),
+    sqlite_with_rowid=False,
+)
+
+# The latest episode of each kind of alert.
+alerts = Table(
+    "alerts",
+    metadata,
+    *_keys(gearbox=Text, gear=Text, kind=Text),
+    *_required(episode=Integer, state=Text, payload=Text),
+    *_optional(fitted_us=BigInteger, event_us=BigInteger, event_count=Integer),
+)
+
+alert_events = Table(
+    "alert_events",
+    metadata,
+    *_keys(id=_SERIAL),
+    *_required(gearbox=Text, gear=Text, kind=Text, alert_id=Text, time_us=BigInteger),
+    *_required(event=Text, severity=Text, state=Text, text=Text, note=Text),
+    *_required(remaining_hours_p05=Double, remaining_hours_p50=Double, remaining_hours_p95=Double),
+    Index("alert_events_by_gearbox", "gearbox", "time_us"),
+)
+
+outbox = Table(
+    "outbox",
+    metadata,
+    *_keys(id=_SERIAL),
+    *_required(gearbox=Text, channel=Text, payload=Text),
+    # An id is never used again, as the sender recalls by id what is on its way.
+    sqlite_autoincrement=True,
+)
