@@ -57,10 +57,12 @@ class _LazyGroup(click.Group):
         except OSError as error:
             message, status = str(error), 1
         click.echo("gearwatch: " + "\n".join(map(printable, message.split("\n"))), err=True)
-        ctx.exit(status)
+        raise click.exceptions.Exit(status)
 
 
-@click.group(cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.group(
+    cls=_LazyGroup, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+)
 @click.option(
     "-c",
     "--config",

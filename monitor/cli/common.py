@@ -1,8 +1,13 @@
 """What the commands share: the config, and output for people and for programs."""
 
+import logging
+import os
 import sys
-from collections.abc import Iterable, Sequence
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 import msgspec
@@ -12,6 +17,9 @@ from models.design import Design
 from monitor.config.load import find_config, load_config
 from monitor.config.schema import Config
 from monitor.errors import UsageError, printable, suggest
+
+if TYPE_CHECKING:
+    from monitor.store.database import Database
 
 json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON, for programs.")
 
@@ -27,6 +35,31 @@ def get_config() -> Config:
     return load_config(find_config(given_config_path()))
 
 
+@contextmanager
+def open_site(config: Config) -> Iterator["Database"]:
+    """The config's database, ready for use and knowing the config's gearboxes."""
+    from monitor.store import migrate, registry
+    from monitor.store.database import Database
+
+    with Database(config) as db:
+        migrate.prepare(db)
+        registry.register(db, config.gearboxes.values())
+        yield db
+
+
+def current_states(db: "Database", ids: Sequence[str] | None = None) -> list[dict[str, Any]]:
+    """Up to date with every stored fact; or, for a user who may only read, as last stored, with a warning."""
+    from monitor.engine.refresh import catch_up, stored_states
+    from monitor.store.database import DatabaseUnavailable
+
+    try:
+        return catch_up(db, ids)
+    except DatabaseUnavailable as error:
+        states = stored_states(db, ids)
+        click.echo(f"gearwatch: the newest facts may be missing from this: {error}", err=True)
+        return states
+
+
 def find_design(name: str) -> Design:
     """A design of the config; a built-in one needs no config."""
     path = find_config(given_config_path())
@@ -34,6 +67,14 @@ def find_design(name: str) -> Design:
     if name not in designs:
         raise UsageError(f"unknown design {name!r}; {suggest(name, designs)}")
     return designs[name]
+
+
+def log_to_stderr(level: int) -> None:
+    # The journal stamps each line itself.
+    stamp = "" if "JOURNAL_STREAM" in os.environ else "%(asctime)s "
+    logging.Formatter.converter = time.gmtime
+    logging.basicConfig(format=f"{stamp}%(levelname)s %(message)s", datefmt="%Y-%m-%dT%H:%M:%SZ")
+    logging.getLogger("monitor").setLevel(level)
 
 
 def print_json(value: object) -> None:

@@ -1,0 +1,19 @@
+import click
+
+from monitor.cli.common import get_config, json_option, open_site, print_json
+from monitor.engine.record import acknowledge
+from monitor.errors import printable
+
+
+@click.command("ack")
+@click.argument("alert_id")
+@click.option("--note", default="", help="Kept in the alert's history.")
+@json_option
+def command(alert_id: str, note: str, as_json: bool) -> None:
+    """Acknowledge an alert by the id that `alerts` shows. An overload is cleared by it."""
+    with open_site(get_config()) as db:
+        alert = acknowledge(db, alert_id, printable(note))
+    if as_json:
+        print_json(alert)
+    else:
+        click.echo(f"{alert.id} is {alert.state}.")

@@ -1,0 +1,113 @@
+"""States and alerts as tables for people."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import click
+
+from monitor.cli.common import print_table
+from monitor.errors import printable
+
+State = dict[str, Any]
+
+
+def print_fleet(states: Sequence[State]) -> None:
+    """A line for each gearbox, by its limiting gear, the most urgent first."""
+    rows = []
+    for state in sorted(states, key=_urgency):
+        gear = _limiting(state)
+        age = state["as_of"][:16].replace("T", " ") if state["as_of"] else "no data"
+        rows.append(
+            [
+                state["id"],
+                state["severity"],
+                gear["id"],
+                *_life_cells(gear),
+                age + " (stale)" * state["stale"],
+            ]
+        )
+    print_table(["gearbox", "state", "first to end", *_LIFE_HEADERS, "as of (UTC)"], rows)
+    _print_legend([_limiting(state) for state in states])
+
+
+def print_gearbox(state: State) -> None:
+    share = (
+        "parked"
+        if state["parked"]
+        else state["utilisation"] and f"runs {state['utilisation']:.0%} of the time"
+    )
+    facts = [
+        f"{state['id']} ({state['design']}): {state['severity']}",
+        f"as of {state['as_of']}" if state["as_of"] else "no data yet",
+        f"{state['samples']:,} samples",
+        f"{state['operating_hours']:,.1f} h run",
+        f"{state['unobserved_hours']:,.1f} h unobserved",
+        share,
+    ]
+    click.echo(printable(", ".join(filter(None, facts))) + "\n")
+    rows = [
+        [
+            gear["id"],
+            *_life_cells(gear),
+            f"{gear['relative_wear_pct']:.1f}",
+            f"{gear['k_u']:.2f}",
+            f"{gear['bending_safety']:.2f}",
+            f"{gear['pitting_damage']:.2f}",
+            gear["next_inspection"]["date"] or f"in {gear['next_inspection']['hours']:,.0f} h",
+        ]
+        for gear in state["gears"]
+    ]
+    print_table(["gear", *_LIFE_HEADERS, "thinned %", "K_u", "bending", "pitting", "inspect"], rows)
+    _print_legend(state["gears"])
+    notes: dict[str, list[str]] = {note: [] for note in state["notes"]}
+    for gear in state["gears"]:
+        for note in gear["notes"]:
+            notes.setdefault(note, []).append(gear["id"])
+    for note, gears in notes.items():
+        click.echo(printable(f"{', '.join(gears)}: {note}" if gears else note))
+    if state["alerts"]:
+        click.echo()
+        print_alerts(state["alerts"])
+
+
+def print_alerts(alerts: Sequence[dict[str, Any]]) -> None:
+    rows = [
+        [
+            alert["id"],
+            alert["severity"],
+            alert["state"],
+            alert["raised"][:16].replace("T", " "),
+            alert["text"],
+        ]
+        for alert in alerts
+    ]
+    print_table(["alert", "severity", "state", "raised (UTC)", "what to do"], rows)
+
+
+_LIFE_HEADERS = ("wear mm", "hours left (p05 / p50 / p95)", "due (p05)", "limit")
+
+
+def _life_cells(gear: State) -> list[object]:
+    hours = " / ".join(f"{value:,.0f}" for value in gear["remaining_hours"].values())
+    return [
+        f"{gear['wear_mm']:.3f}{'' if gear['calibrated'] else '*'}",
+        hours,
+        gear["due"]["p05"],
+        gear["limited_by"],
+    ]
+
+
+def _print_legend(gears: Sequence[State]) -> None:
+    if not all(gear["calibrated"] for gear in gears):
+        click.echo(
+            "\n* not measured: true wear may be three times more or less. Record a reading with `inspect`."
+        )
+
+
+def _limiting(state: State) -> State:
+    found: State = next(gear for gear in state["gears"] if gear["id"] == state["limiting_gear"])
+    return found
+
+
+def _urgency(state: State) -> tuple[int, float]:
+    return ("critical", "warning", "ok").index(state["severity"]), _limiting(state)["remaining_hours"]["p05"]

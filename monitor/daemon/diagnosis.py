@@ -1,0 +1,126 @@
+"""Try what the daemon would need, and store nothing."""
+
+import math
+import os
+from collections.abc import Iterator
+from typing import Any
+
+import msgspec
+
+from monitor.config.schema import Config
+from monitor.decode.intake import Intake
+from monitor.errors import GearwatchError
+from monitor.facts import MISSING, WEAR_MM, Batch, gear_key
+from monitor.mqtt.link import BrokerFault, Link, connect
+from monitor.sources.router import Router
+from monitor.store import journal, migrate
+from monitor.store.database import Database
+from monitor.times import iso
+
+
+def try_database(config: Config) -> str:
+    with Database(config) as db:
+        if db.path and not db.path.exists():
+            folder = next(parent for parent in db.path.parents if parent.exists())
+            if not os.access(folder, os.W_OK):
+                raise GearwatchError(f"cannot create {db.name}: {folder} is not writable")
+            return f"{db.name} will be created"
+        with db.connect() as connection:
+            stored = migrate.stored_format(db, connection)
+            if db.path and (verdict := connection.exec_driver_sql("PRAGMA quick_check(1)").scalar()) != "ok":
+                raise db.corrupt(str(verdict))
+        if db.path and not os.access(db.path, os.W_OK):
+            raise GearwatchError(f"{db.name} is not writable")
+        return f"{db.name}, {f'format {stored}' if stored else 'empty'}"
+
+
+def try_broker(config: Config) -> str:
+    if config.mqtt.embedded:
+        return f"embedded: `run` starts it on port {config.mqtt.address[1]}"
+    link = connect(config.mqtt)
+    try:
+        _subscribe(link, Router(config, Intake(config.gearboxes), {}), config)
+    finally:
+        link.close()
+    return f"{link.name}, MQTT {'5' if link.is_v5 else '3.1.1'}{', TLS' * config.mqtt.uses_tls}"
+
+
+def _subscribe(link: Link, router: Router, config: Config) -> None:
+    if filters := router.filters(only_ours=config.database.is_shared):
+        for each, code in zip(filters, link.wait_for(link.subscribe(filters)), strict=False):
+            if code.is_failure:
+                raise BrokerFault(f"the broker refused the subscription to {each}: {code}")
+
+
+def listen(config: Config) -> Iterator[dict[str, Any] | None]:
+    """Each live message with what we read from it, and None once subscribed and after each quiet moment.
+
+    It has a client id of its own, so a running daemon loses nothing.
+    """
+    intake = Intake(config.gearboxes)
+    router = Router(config, intake, _known_aliases(config))
+    ignored: list[str] = []
+    router.explain = ignored.append
+    heard: list[dict[str, Any]] = []
+
+    def receive(topic: str, payload: bytes, retained: bool) -> None:
+        router.handle(topic, payload, retained)
+        batch = intake.take()
+        heard.append(
+            {
+                "topic": topic,
+                "payload": payload[:2000].decode(errors="backslashreplace"),
+                "read": list(_readings(batch, config)),
+                "refused": [each.reason for each in batch.rejections],
+                "ignored": list(ignored),
+            }
+        )
+        ignored.clear()
+        router.outgoing.clear()
+
+    link = connect(config.mqtt, receive)
+    try:
+        _subscribe(link, router, config)
+        while True:
+            yield None
+            link.poll(0.2)
+            link.acknowledge(len(link.unacknowledged))
+            while heard:
+                yield heard.pop(0)
+    finally:
+        link.close()
+
+
+def _known_aliases(config: Config) -> dict[str, str]:
+    """What the daemon has learnt from Sparkplug births, if there is a database to read it from."""
+    try:
+        with Database(config) as db, db.connect() as connection:
+            return journal.load_memory(connection, None) if migrate.stored_format(db, connection) else {}
+    except GearwatchError:
+        return {}
+
+
+def _readings(batch: Batch, config: Config) -> Iterator[dict[str, Any]]:
+    for gearbox, records in batch.records.items():
+        gears = {gear_key(gear): gear for gear in config.gearboxes[gearbox].design.gear_ids}
+        for time_us, speed_rpm, load, volts, kind, key in records:
+            values = {
+                "speed_rpm": speed_rpm,
+                ("torque_nm", "power_kw", "amps", "wear_mm")[kind]: load,
+                "volts": volts,
+            }
+            shown = {
+                name: "missing" if value == MISSING else value
+                for name, value in values.items()
+                if not math.isnan(value)
+            }
+            yield (
+                {"gearbox": gearbox, "time": iso(time_us)}
+                | ({"gear": gears[key]} if kind == WEAR_MM else {})
+                | shown
+            )
+    for gearbox, event in (*batch.inspections, *batch.maintenance):
+        fields = {
+            name: value for name, value in msgspec.to_builtins(event).items() if value not in (None, "")
+        }
+        yield {"gearbox": gearbox, "time": iso(fields.pop("time_us"))} | fields

@@ -1,0 +1,131 @@
+"""From the broker to the database: decode, commit in batches, and only then acknowledge."""
+
+import logging
+import math
+import time
+from collections import Counter
+from collections.abc import Iterator
+
+from monitor.config.schema import Config
+from monitor.decode.intake import Intake
+from monitor.errors import GearwatchError
+from monitor.facts import WEAR_MM, Batch
+from monitor.health import Health
+from monitor.mqtt.link import Link
+from monitor.sources.router import Router
+from monitor.store import journal
+from monitor.store.database import Database
+
+log = logging.getLogger(__name__)
+
+# A commit costs a page and a flush, so a trickle is gathered for this long, or up to this many messages.
+_GATHER_S, _GATHER_MESSAGES = 1.0, 15
+_FULL_MESSAGES, _FULL_BYTES = 2500, 1_000_000
+# While the database is away we hold this many full batches, and then leave the rest with the broker.
+_HELD_BATCHES = 8
+_REPORT_REJECTIONS_S = 10
+
+
+class Inbox:
+    def __init__(self, db: Database, config: Config, session: str, health: Health) -> None:
+        self._db, self._session, self._health = db, session, health
+        self._window = 1 if config.mqtt.embedded else config.mqtt.window
+        self._intake = Intake(config.gearboxes)
+        with db.connect() as connection:
+            self.router = Router(config, self._intake, journal.load_memory(connection, session))
+        self._messages = self._bytes = 0
+        self._since = 0.0
+        self._retained: Counter[str] = Counter()
+        self._unreported = 0
+        self._reported_at = -1e9
+
+    def receive(self, topic: str, payload: bytes, retained: bool) -> None:
+        if not self._messages:
+            self._since = time.monotonic()
+        self._messages += 1
+        self._bytes += len(payload)
+        if retained:
+            self._retained.subtract(self._record_counts())
+        try:
+            self.router.handle(topic, payload, retained)
+        except Exception as error:
+            # A fault of ours in one message must not stop the rest.
+            self._intake.reject(topic, payload, f"could not be read: {error!r}")
+        if retained:
+            self._retained.update(self._record_counts())
+
+    def _record_counts(self) -> dict[str, int]:
+        return {gearbox: len(records) for gearbox, records in self._intake.batch.records.items()}
+
+    def patience_s(self, link: Link | None) -> float:
+        """How long the broker may stay quiet before we commit. It may be waiting for our acknowledgements."""
+        if not self._messages:
+            return math.inf
+        if self._messages >= self._window and link and not link.is_v5:
+            return 0.0
+        return 0.003 if self._messages >= min(self._window, _GATHER_MESSAGES) else math.inf
+
+    def is_due(self, now: float) -> bool:
+        waited = bool(self._intake.batch.urgent) or now - self._since >= _GATHER_S
+        return self._messages > 0 and (
+            waited or self._messages >= _FULL_MESSAGES or self._bytes >= _FULL_BYTES
+        )
+
+    @property
+    def is_overfull(self) -> bool:
+        return self._messages >= _HELD_BATCHES * _FULL_MESSAGES or self._bytes >= _HELD_BATCHES * _FULL_BYTES
+
+    def commit(self, link: Link | None) -> tuple[Batch, set[str]]:
+        """Returns what was stored, and the gearboxes that were heard live. On a fault the batch is kept."""
+        batch = self._intake.batch
+        if batch:
+            self._store(batch)
+            self._health.commits += 1
+        self._intake.take()
+        if link:
+            link.acknowledge(len(link.unacknowledged))
+        heard = set(self._heard(batch))
+        self._health.messages += self._messages
+        self._health.samples += sum(map(len, batch.records.values()))
+        self._report_rejections(batch)
+        self._messages = self._bytes = 0
+        self._retained.clear()
+        return batch, heard
+
+    def _store(self, batch: Batch) -> None:
+        try:
+            with self._db.write() as connection:
+                journal.store_batch(connection, batch, self._session)
+        except GearwatchError:
+            raise
+        except Exception as error:
+            # Something in it that the database will never take would otherwise come back for ever.
+            log.exception("a batch could not be stored whole")
+            kept = repr((batch.inspections, batch.maintenance, batch.memory)).encode()
+            self._intake.reject("", kept, f"could not be stored: {type(error).__name__}")
+            with self._db.write() as connection:
+                rest = Batch(batch.records, rejections=batch.rejections)
+                journal.store_batch(connection, rest, self._session)
+
+    def _heard(self, batch: Batch) -> Iterator[str]:
+        """A retained message or a report of bad quality is no sign of life."""
+        for gearbox, records in batch.records.items():
+            if len(records) > self._retained.get(gearbox, 0):
+                for _, speed_rpm, load, _, kind, _ in records:
+                    if kind != WEAR_MM and (math.isfinite(speed_rpm) or math.isfinite(load)):
+                        yield gearbox
+                        break
+
+    def _report_rejections(self, batch: Batch) -> None:
+        self._health.rejected += self._intake.rejected
+        self._unreported += self._intake.rejected
+        self._intake.rejected = 0
+        if batch.rejections and time.monotonic() - self._reported_at > _REPORT_REJECTIONS_S:
+            last = batch.rejections[-1]
+            log.warning(
+                "refused %d, kept in rejected_messages; last on %s: %s",
+                self._unreported,
+                last.topic,
+                last.reason,
+            )
+            self._unreported, self._reported_at = 0, time.monotonic()

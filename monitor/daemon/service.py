@@ -1,0 +1,206 @@
+"""The daemon as a whole: it claims its gearboxes, runs the loop, outlasts faults, reloads and stops."""
+
+import logging
+import threading
+import time
+from contextlib import ExitStack
+
+from monitor.config.load import load_config
+from monitor.config.schema import Config
+from monitor.daemon.complaints import Complaint
+from monitor.daemon.housekeeping import Housekeeping
+from monitor.daemon.systemd import Notifier
+from monitor.daemon.webhook import WebhookSender
+from monitor.daemon.worker import Worker
+from monitor.engine.alerting import retire
+from monitor.errors import GearwatchError, UsageError
+from monitor.health import Health
+from monitor.mqtt.embedded import embedded_broker
+from monitor.mqtt.link import tls_context
+from monitor.store import migrate, ownership, registry
+from monitor.store.database import Database, DatabaseUnavailable
+from monitor.store.ownership import AlreadyOwned
+
+log = logging.getLogger(__name__)
+
+_RETRY_S = 0.5
+_CHECK_EVERY_S = 1.0
+_WEB_RETRY_S = 30
+
+
+def check_runnable(config: Config) -> None:
+    """What the daemon needs beyond a valid file: gearboxes, and secrets and certificates that it can read."""
+    try:
+        if not config.gearboxes:
+            raise UsageError('there is no gearbox to watch; add one under [gearbox.ID], with design = "vl10"')
+        tls_context(config.mqtt)
+        secrets = [config.mqtt.password, config.database.password, config.http.password, config.http.token]
+        if config.webhook:
+            config.webhook.revealed_url()
+            secrets.append(config.webhook.token)
+        for secret in filter(None, secrets):
+            secret.reveal()
+    except UsageError as error:
+        raise UsageError(f"{config.path}: {error}") from None
+
+
+class Service:
+    """`stop` and `reload` may be set from a signal handler or another thread."""
+
+    def __init__(self, config: Config, *, standby: bool = False) -> None:
+        check_runnable(config)
+        self.config = config
+        self.health = Health()
+        self.stop, self.reload = threading.Event(), threading.Event()
+        self._standby = standby or config.daemon.standby
+        self._db = Database(config, patience_s=1)
+        self._locks = ownership.locks_for(self._db)
+        self._notifier = Notifier()
+        self._database = Complaint("the database is back")
+        self._web_fault = Complaint("the dashboard is up")
+        self._session: str | None = None
+        self._worker: Worker | None = None
+        self._housekeeping: Housekeeping | None = None
+        # What belongs to one config, and what lasts until we stop.
+        self._of_config, self._of_run = ExitStack(), ExitStack()
+        self._claimed = self._has_broker = self._has_web = self._standing_by = False
+        self._retry_at = self._check_at = self._web_at = 0.0
+
+    def run(self) -> None:
+        with self._db, self._of_run:
+            try:
+                while not self.stop.is_set():
+                    self._turn()
+                self._notifier.send("STOPPING=1")
+            finally:
+                self._wind_down(say_down=True)
+                self._locks.release()
+        log.info("stopped")
+
+    def _turn(self) -> None:
+        if self.reload.is_set():
+            self.reload.clear()
+            self._reload()
+        if self._worker:
+            self._worker.listen(self._claimed)
+        now = time.monotonic()
+        if now >= self._retry_at:
+            self._use_database(now)
+        elif not self._worker:
+            time.sleep(0.1)
+        # Only a whole turn counts as progress. Waiting out a fault does too: a restart would not mend it.
+        self.health.turned_at = now
+        self._notifier.feed_watchdog(now)
+        if not self._claimed or (self._worker and self._worker.has_settled):
+            self._notifier.ready(self.health.database_fault or self.health.broker_fault or "watching")
+
+    def _use_database(self, now: float) -> None:
+        try:
+            if not self._claimed:
+                self._claim(self.config)
+            if self._worker:
+                self._worker.work()
+            if now >= self._check_at:
+                self._check_at = now + _CHECK_EVERY_S
+                self._check(now)
+            if self.health.database_fault:
+                self._database.drop()
+                self.health.database_fault = None
+        except DatabaseUnavailable as fault:
+            self._database.make(str(fault))
+            self._wait_out(str(fault))
+        except AlreadyOwned as fault:
+            # One that has run before lost its locks with the database, and a standby was quicker.
+            if not self._standby and self._session is None:
+                raise AlreadyOwned(f"{fault}. Stop it first, or wait for it with `run --standby`") from None
+            if not self._standing_by:
+                log.info("standing by: %s", fault)
+            self._standing_by = True
+            if self._worker:
+                self._worker.hang_up(say_down=False)
+            self._wind_down(say_down=False)
+            self._wait_out(f"standing by: {fault}")
+
+    def _wait_out(self, why: str) -> None:
+        self.health.database_fault, self._claimed = why, False
+        self._retry_at = time.monotonic() + _RETRY_S
+
+    def _claim(self, config: Config) -> None:
+        """Also after each fault, as the database may have been restored or have dropped our locks."""
+        migrate.prepare(self._db, create=self._session is None)
+        session = ownership.take_over(
+            self._db, self._locks, config.gearboxes, config.mqtt.client_id or self._session
+        )
+        registry.register(self._db, config.gearboxes.values())
+        with self._db.write() as connection:
+            for gearbox in ownership.assign(connection, self._db, session, config.gearboxes):
+                retire(connection, gearbox)
+        self._session = session
+        if self._worker:
+            self._worker.resume()
+        else:
+            self._start(config, session)
+        self._claimed, self._standing_by = True, False
+
+    def _start(self, config: Config, session: str) -> None:
+        if config.mqtt.embedded and not self._has_broker:
+            self._of_run.enter_context(embedded_broker(config.mqtt.address[1]))
+            self._has_broker = True
+        self._worker = Worker(self._db, config, session, self.health)
+        self._housekeeping = Housekeeping(self._db, config)
+        self._of_config.callback(self._housekeeping.stop)
+        if config.webhook:
+            self._of_config.callback(WebhookSender(self._db, session, config.webhook).stop)
+        self._has_web, self._web_at = False, 0.0
+        self._serve(config, time.monotonic())
+        log.info("watching %d gearboxes, in %s", len(config.gearboxes), self._db.name)
+
+    def _serve(self, config: Config, now: float) -> None:
+        """Intake matters more than the dashboard, so a port that is taken does not stop us."""
+        if config.http.listen and not self._has_web and now >= self._web_at:
+            from monitor.web.server import serving
+
+            try:
+                log.info("dashboard at %s", self._of_config.enter_context(serving(config, self.health)))
+                self._has_web = True
+            except GearwatchError as fault:
+                self._web_fault.make(str(fault))
+                self._web_at = now + _WEB_RETRY_S
+
+    def _check(self, now: float) -> None:
+        self._locks.check()
+        self._serve(self.config, now)
+        if self._housekeeping:
+            self._housekeeping.follow_clock()
+
+    def _wind_down(self, *, say_down: bool) -> None:
+        worker, self._worker, self._housekeeping, self._claimed = self._worker, None, None, False
+        with self._of_config:
+            if worker:
+                try:
+                    if not self._standing_by:
+                        worker.flush()
+                finally:
+                    worker.hang_up(say_down)
+
+    def _reload(self) -> None:
+        self._notifier.reloading()
+        try:
+            new = load_config(self.config.path)
+            check_runnable(new)
+            if _fixed(new) != _fixed(self.config):
+                raise UsageError("another database, or a change to the embedded broker, needs a restart")
+            if self.health.database_fault and self._worker:
+                raise DatabaseUnavailable(self.health.database_fault)
+            if self._worker:
+                self._locks.take([f"gearbox {id}" for id in new.gearboxes])
+        except GearwatchError as error:
+            log.error("not reloaded, the old config stays: %s", error)
+            return
+        self._wind_down(say_down=(new.mqtt, new.daemon) != (self.config.mqtt, self.config.daemon))
+        self.config, self._retry_at = new, 0.0
+        log.info("reloaded %s", new.path)
+
+
+def _fixed(config: Config) -> object:
+    return config.database.url, config.database.password, config.mqtt.embedded and config.mqtt.address

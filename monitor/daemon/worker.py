@@ -1,0 +1,208 @@
+"""The daemon's loop under one config. One thread does it all, so acknowledgements keep their order."""
+
+import logging
+import socket
+import time
+from contextlib import suppress
+
+from monitor.config.schema import Config
+from monitor.daemon.agenda import Agenda
+from monitor.daemon.complaints import Complaint
+from monitor.daemon.inbox import Inbox
+from monitor.daemon.publisher import Publisher, status_payload
+from monitor.daemon.subscription import Subscription
+from monitor.errors import UsageError
+from monitor.health import Health
+from monitor.mqtt.link import BrokerFault, Link, connect
+from monitor.store import journal, ownership, registry
+from monitor.store.database import Database, DatabaseUnavailable
+
+log = logging.getLogger(__name__)
+
+_IDLE_S = 0.25
+_LOOK_EVERY_S = 1.0
+_STATUS_EVERY_S = 30
+_LONGEST_RETRY_S = 5.0
+_FLUSH_S = 2.0
+
+
+class Worker:
+    def __init__(self, db: Database, config: Config, session: str, health: Health) -> None:
+        self._db, self._config, self._session, self._health = db, config, session, health
+        self._inbox = Inbox(db, config, session, health)
+        self._agenda = Agenda(db, config, session)
+        self._filters = self._inbox.router.filters(only_ours=config.database.is_shared)
+        name = config.daemon.name or (socket.gethostname() if db.path else session)
+        self._status_topic = f"{config.mqtt.prefix}/_daemon/{name}/status"
+        self._broker = Complaint("the broker is back")
+        self._online: tuple[Link, Subscription, Publisher] | None = None
+        self._connect_at = self._look_at = self._status_at = 0.0
+        self._retry_s = 0.25
+        self._told_fault: str | None = None
+        self._quiet = False
+        with db.write() as connection:
+            self._earlier_filters = ownership.subscribed_filters(connection, session)
+            ownership.save_filters(connection, session, {*self._earlier_filters, *self._filters})
+        self.resume()
+
+    def resume(self) -> None:
+        """At the start, and when the database is back. Time without it was no silence of a gearbox."""
+        self._heard_at = dict.fromkeys(self._config.gearboxes, time.monotonic())
+        # A dead daemon's journal may hold samples of gearboxes that are ours now.
+        journal.drain(self._db)
+        with self._db.connect() as connection:
+            self._silent = registry.silent_ids(connection) & set(self._config.gearboxes)
+
+    @property
+    def has_settled(self) -> bool:
+        """Subscribed, or known to be in trouble."""
+        return self._broker.text is not None or self._health.broker_fault is None
+
+    def listen(self, database_ok: bool) -> None:
+        """Take in what the broker has, waiting a little for it. Needs no database."""
+        now = time.monotonic()
+        patience_s = self._inbox.patience_s(self._link) if database_ok else _IDLE_S
+        # Between pieces of work the write lock is left free for a moment, for other programs.
+        wait_s = min(patience_s, 0.005 if self._agenda.has_work and database_ok else _IDLE_S)
+        try:
+            if self._inbox.is_overfull and not database_ok:
+                self.hang_up()
+            elif self._online is None and now >= self._connect_at and database_ok:
+                self._connect()
+            if self._online is None:
+                time.sleep(wait_s)
+                return
+            link, subscription, publisher = self._online
+            self._quiet = not link.poll(wait_s) and wait_s >= patience_s
+            if not subscription.is_complete:
+                subscription.follow_up(now)
+            self._note_broker(subscription, publisher, now)
+            while self._inbox.router.outgoing:
+                link.send_once(*self._inbox.router.outgoing.pop(0))
+        except (BrokerFault, UsageError) as fault:
+            self._lose_broker(str(fault))
+
+    @property
+    def _link(self) -> Link | None:
+        return self._online[0] if self._online else None
+
+    def _connect(self) -> None:
+        will = (self._status_topic, status_payload("down"))
+        link = connect(self._config.mqtt, self._inbox.receive, session=self._session, will=will)
+        subscription = Subscription(link, self._filters, self._earlier_filters)
+        self._online = link, subscription, Publisher(self._db, self._config, self._session, link)
+        self._look_at = self._status_at = 0.0
+        log.info("connected to %s on MQTT %s as %s", link.name, "5" if link.is_v5 else "3.1.1", self._session)
+
+    def _note_broker(self, subscription: Subscription, publisher: Publisher, now: float) -> None:
+        if subscription.fault:
+            self._broker.make(subscription.fault)
+            self._health.broker_fault = subscription.fault
+        elif subscription.is_complete:
+            self._broker.drop()
+            self._health.broker_fault = publisher.refusal.text
+        else:
+            return
+        if now >= self._status_at or self._told_fault != self._health.fault():
+            if self._status_at:
+                self._retry_s = 0.25
+            self._status_at, self._told_fault = now + _STATUS_EVERY_S, self._health.fault()
+            publisher.send(
+                self._status_topic, status_payload("up" if subscription.is_complete else "down", self._health)
+            )
+
+    def _lose_broker(self, why: str) -> None:
+        self._broker.make(why)
+        self._health.broker_fault = why
+        # What was not acknowledged comes again, and a repeat changes nothing.
+        self.hang_up(say_down=False)
+        self._connect_at = time.monotonic() + self._retry_s
+        self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
+
+    def work(self) -> None:
+        """Store, recompute and publish what is due. After DatabaseUnavailable, call it again."""
+        now = time.monotonic()
+        if self._quiet or self._inbox.is_due(now):
+            self._commit(now)
+        if self._agenda.work(now) or now >= self._look_at:
+            self._look_at = now + _LOOK_EVERY_S
+            self._watch_silence(now)
+            self._look()
+
+    def _commit(self, now: float) -> None:
+        batch, heard = self._inbox.commit(self._link)
+        self._quiet = False
+        self._agenda.note(batch, now)
+        self._heard_at.update(dict.fromkeys(heard, now))
+        self._set_silent(heard & self._silent, False)
+
+    def _watch_silence(self, now: float) -> None:
+        overdue = {
+            id
+            for id, gearbox in self._config.gearboxes.items()
+            if (allowed_s := gearbox.settings.silence_allowed_s) and now - self._heard_at[id] > allowed_s
+        }
+        if overdue - self._silent:
+            self._commit(now)
+            self._set_silent({id for id in overdue - self._silent if self._heard_at[id] < now}, True)
+        unwatched = {
+            id for id in self._silent if self._config.gearboxes[id].settings.silence_allowed_s is None
+        }
+        self._set_silent(unwatched, False)
+
+    def _set_silent(self, ids: set[str], silent: bool) -> None:
+        if ids:
+            with self._db.write() as connection:
+                registry.set_silent(connection, ids, silent)
+            self._silent = self._silent | ids if silent else self._silent - ids
+            self._agenda.start_round()
+
+    def _look(self) -> None:
+        """See what there is to do and to publish. Commands and the dashboard write too."""
+        with self._db.connect() as connection:
+            progress = registry.progress(connection, self._session)
+        for id in self._config.gearboxes:
+            if (left := progress.get(id)) is None:
+                raise DatabaseUnavailable(f"{id} is no longer ours in the database {self._db.name}")
+            if left.outdated or left.has_news:
+                if not self._agenda.is_in_next_round(id):
+                    self._agenda.soon([id])
+            elif left.sisters_changed:
+                self._agenda.in_next_round([id])
+        if self._online is None:
+            return
+        _, subscription, publisher = self._online
+        if subscription.is_complete and set(self._earlier_filters) - set(self._filters):
+            with self._db.write() as connection:
+                ownership.save_filters(connection, self._session, self._filters)
+            self._earlier_filters = self._filters
+        try:
+            publisher.publish_news(progress)
+        except BrokerFault as fault:
+            self._lose_broker(str(fault))
+
+    def flush(self) -> None:
+        """Store what has come, and publish as much of what follows from it as a moment allows."""
+        deadline = time.monotonic() + _FLUSH_S
+        with suppress(DatabaseUnavailable, BrokerFault):
+            self._commit(time.monotonic())
+            self._agenda.start_round()
+            while time.monotonic() < deadline - 0.7 and self._agenda.work(time.monotonic()):
+                pass
+            self._look()
+            while self._online and not self._online[2].is_done and time.monotonic() < deadline:
+                self._online[0].poll(0.02)
+                self._online[2].collect_answers()
+            self._commit(time.monotonic())
+
+    def hang_up(self, say_down: bool = True) -> None:
+        link, self._online = self._link, None
+        if link:
+            if say_down:
+                with suppress(BrokerFault):
+                    link.wait_for(
+                        link.publish(self._status_topic, status_payload("down", self._health), retain=True),
+                        0.5,
+                    )
+                self._health.broker_fault = "not connected"
+            link.close()

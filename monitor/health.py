@@ -1,0 +1,24 @@
+"""How the daemon is doing. Its loop writes this, and the web server and the status topic read it."""
+
+import time
+from dataclasses import dataclass, field
+
+_STUCK_AFTER_S = 30
+
+
+@dataclass
+class Health:
+    messages: int = 0
+    samples: int = 0
+    rejected: int = 0
+    commits: int = 0
+    broker_fault: str | None = "not connected yet"
+    database_fault: str | None = None
+    # When the loop last came round, on the monotonic clock.
+    turned_at: float = field(default_factory=time.monotonic)
+
+    def fault(self) -> str | None:
+        """Why intake is stuck, or None if it is not."""
+        if (idle_s := time.monotonic() - self.turned_at) > _STUCK_AFTER_S:
+            return f"the intake loop has not come round for {idle_s:.0f} s"
+        return self.database_fault or self.broker_fault

@@ -1,0 +1,252 @@
+"""One connection to a broker, driven from the caller's own loop. After a fault, make a new one."""
+
+import select
+import socket
+import ssl
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+
+from monitor.config.schema import Mqtt
+from monitor.errors import GearwatchError, UsageError
+
+# Unacknowledged messages that an MQTT 5 broker may send us.
+RECEIVE_MAXIMUM = 5000
+_CONNECT_S = 2.5
+_KEEPALIVE_S = 30
+_NEVER_EXPIRES = 0xFFFFFFFF
+_UNSUPPORTED_PROTOCOL = 0x84
+_MOST_READS = 500
+
+Receiver = Callable[[str, bytes, bool], None]
+
+
+class BrokerFault(GearwatchError):
+    """The connection failed or ended. The message says why."""
+
+
+class _WrongProtocol(BrokerFault):
+    pass
+
+
+def tls_context(settings: Mqtt) -> ssl.SSLContext | None:
+    """It always verifies the broker's certificate and name."""
+    if not settings.uses_tls:
+        return None
+    key = "ca_file"
+    try:
+        context = ssl.create_default_context(cafile=settings.ca_file)
+        if settings.cert_file:
+            key = "cert_file and key_file"
+            context.load_cert_chain(settings.cert_file, settings.key_file, password="")
+    except OSError as error:
+        raise UsageError(
+            f"mqtt.{key}: {error.strerror or error}; give readable PEM files, without a passphrase"
+        ) from None
+    return context
+
+
+def connect(
+    settings: Mqtt,
+    receiver: Receiver | None = None,
+    *,
+    session: str | None = None,
+    will: tuple[str, bytes] | None = None,
+) -> "Link":
+    """With a `session`, the broker keeps our messages under that client id while we are away."""
+    if settings.protocol != "3.1.1" and not settings.embedded:
+        try:
+            return Link(settings, MQTTProtocolVersion.MQTTv5, receiver, session, will)
+        except _WrongProtocol:
+            if settings.protocol == "5":
+                raise
+    return Link(settings, MQTTProtocolVersion.MQTTv311, receiver, session, will)
+
+
+class Link:
+    def __init__(
+        self,
+        settings: Mqtt,
+        protocol: MQTTProtocolVersion,
+        receiver: Receiver | None,
+        session: str | None,
+        will: tuple[str, bytes] | None,
+    ) -> None:
+        host, port = settings.address
+        self.name = f"{host}:{port}"
+        self.is_v5 = protocol == MQTTProtocolVersion.MQTTv5
+        # What came in and waits for `acknowledge`.
+        self.unacknowledged: list[tuple[int, int]] = []
+        # By packet id, the broker's answers to what we sent: None while awaited.
+        self._answers: dict[int, list[ReasonCode] | None] = {}
+        self._receiver = receiver
+        self._connack: ReasonCode | None = None
+        self._goodbye: ReasonCode | None = None
+        self._packets = 0
+
+        client = self._client = Client(
+            CallbackAPIVersion.VERSION2,
+            client_id=session or f"gearwatch-{time.time_ns():x}"[-23:],
+            clean_session=None if self.is_v5 else session is None,
+            protocol=protocol,
+            reconnect_on_failure=False,
+            manual_ack=True,
+        )
+        client.connect_timeout = _CONNECT_S
+        client.on_connect = self._on_connect
+        client.on_disconnect = self._on_disconnect
+        client.on_message = self._on_message
+        client.on_subscribe = lambda _client, _data, mid, codes, _more: self._on_answer(mid, codes)
+        client.on_unsubscribe = lambda _client, _data, mid, codes, _more: self._on_answer(mid, codes)
+        client.on_publish = lambda _client, _data, mid, code, _more: self._on_answer(mid, [code])
+        if settings.username is not None:
+            client.username_pw_set(
+                settings.username, settings.password.reveal() if settings.password else None
+            )
+        if context := tls_context(settings):
+            context.sslsocket_class = _PromptSocket
+            client.tls_set_context(context)
+        if will:
+            client.will_set(*will, qos=1, retain=True)
+        try:
+            self._open(host, port, session is not None)
+        except BaseException:
+            self.close()
+            raise
+
+    def _open(self, host: str, port: int, persistent: bool) -> None:
+        options: dict[str, Any] = {}
+        if self.is_v5:
+            properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
+            properties.ReceiveMaximum = RECEIVE_MAXIMUM
+            properties.SessionExpiryInterval = _NEVER_EXPIRES if persistent else 0
+            options = {"clean_start": not persistent, "properties": properties}
+        try:
+            self._client.connect(host, port, _KEEPALIVE_S, **options)
+            self._socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        except (OSError, ValueError) as error:
+            raise BrokerFault(f"cannot reach the broker at {self.name}: {error}") from None
+        deadline = time.monotonic() + _CONNECT_S
+        try:
+            while self._connack is None and time.monotonic() < deadline:
+                self.poll(0.1, most_reads=1)
+        except BrokerFault:
+            if self._connack is None:
+                raise _WrongProtocol(
+                    f"the broker at {self.name} closed the connection at once; check whether it wants TLS, "
+                    "a client certificate or another protocol version"
+                ) from None
+        if self._connack is None:
+            raise BrokerFault(f"the broker at {self.name} does not answer")
+        if self._connack.is_failure:
+            kind = _WrongProtocol if self._connack.value == _UNSUPPORTED_PROTOCOL else BrokerFault
+            hint = "; check mqtt.username and the password" if self._connack.value in (0x86, 0x87) else ""
+            raise kind(f"the broker at {self.name} refused us: {self._connack}{hint}")
+
+    def _on_connect(
+        self, _client: Client, _data: object, _flags: object, code: ReasonCode, _more: object
+    ) -> None:
+        self._connack = code
+
+    def _on_disconnect(
+        self, _client: Client, _data: object, _flags: object, code: ReasonCode, _more: object
+    ) -> None:
+        self._goodbye = code
+
+    def _on_answer(self, mid: int, codes: list[ReasonCode]) -> None:
+        self._packets += 1
+        if mid in self._answers:
+            self._answers[mid] = codes
+
+    def _on_message(self, _client: Client, _data: object, message: MQTTMessage) -> None:
+        self._packets += 1
+        self.unacknowledged.append((message.mid, message.qos))
+        try:
+            topic = message.topic
+        except UnicodeError:
+            topic = "(a topic that is not UTF-8)"
+        if self._receiver:
+            self._receiver(topic, bytes(message.payload), message.retain)
+
+    def _socket(self) -> socket.socket:
+        found = self._client.socket()
+        if not isinstance(found, socket.socket):
+            told = self._goodbye is not None and str(self._goodbye) != "Unspecified error"
+            why = self._goodbye if told else "it stopped, the network failed, or another client has our id"
+            raise BrokerFault(f"lost the broker at {self.name}: {why}")
+        return found
+
+    def poll(self, timeout_s: float, most_reads: int = _MOST_READS, most_s: float = 0.05) -> bool:
+        """Send, and hand what has come to the receiver. False if nothing came in time."""
+        client, own = self._client, self._socket()
+        buffered = isinstance(own, ssl.SSLSocket) and own.pending() > 0
+        writers = [own] if client.want_write() else []
+        readable, writable, _ = select.select([own], writers, [], 0 if buffered else timeout_s)
+        if writable:
+            client.loop_write()
+        if readable or buffered:
+            deadline = time.monotonic() + most_s
+            for _ in range(most_reads):
+                before = self._packets
+                if client.loop_read() or self._packets == before or time.monotonic() > deadline:
+                    break
+        client.loop_misc()
+        self._socket()
+        return bool(readable or buffered)
+
+    def acknowledge(self, count: int) -> None:
+        """The oldest `count` messages, in the order they came."""
+        done, self.unacknowledged = self.unacknowledged[:count], self.unacknowledged[count:]
+        for mid, qos in done:
+            self._client.ack(mid, qos)
+
+    def publish(self, topic: str, payload: bytes | str, *, retain: bool = False) -> int:
+        """At QoS 1. Returns the packet id to ask `answer` about."""
+        return self._expect(self._client.publish(topic, payload, 1, retain).mid)
+
+    def send_once(self, topic: str, payload: bytes) -> None:
+        self._client.publish(topic, payload, 0)
+
+    def subscribe(self, filters: Sequence[str]) -> int:
+        return self._expect(self._client.subscribe([(each, 1) for each in filters])[1])
+
+    def unsubscribe(self, filters: Sequence[str]) -> int:
+        return self._expect(self._client.unsubscribe(list(filters))[1])
+
+    def _expect(self, mid: int | None) -> int:
+        self._socket()
+        self._answers[mid or 0] = None
+        return mid or 0
+
+    def answer(self, mid: int) -> list[ReasonCode] | None:
+        """The broker's answer to a packet, given once, or None while it is awaited."""
+        return None if self._answers[mid] is None else self._answers.pop(mid)
+
+    def wait_for(self, mid: int, timeout_s: float = 10) -> list[ReasonCode]:
+        deadline = time.monotonic() + timeout_s
+        while (codes := self.answer(mid)) is None:
+            if time.monotonic() > deadline:
+                raise BrokerFault(f"the broker at {self.name} does not answer")
+            self.poll(0.05)
+        return codes
+
+    def close(self) -> None:
+        """Politely, so that the broker does not publish the last will."""
+        self._receiver = None
+        self._client.disconnect()
+        if left_open := self._client.socket():
+            left_open.close()
+
+
+class _PromptSocket(ssl.SSLSocket):
+    """paho would wait a whole keep-alive for a handshake, and we must be able to stop sooner."""
+
+    def do_handshake(self, block: bool = False) -> None:
+        self.settimeout(_CONNECT_S)
+        super().do_handshake(block)
