@@ -155,7 +155,7 @@ def _naming(file: Path) -> Iterator[None]:
     try:
         yield
     except GearwatchError as error:
-        error.args = (f"{file}: {error}\nNothing was stored.",)
+        error.args = (f"nothing was stored from {file}: {error}",)
         raise
 
 

@@ -64,7 +64,7 @@ _LAYOUTS = [
         r"(?P<hour>0{1,5}):(?P<minute>00?)(?::(?P<second>00?)(?:[.,](?P<fraction>0+))?)?(?:\s?(?P<half>[ap])\.?m\.?)?",
     )
 ]
-_NUMBER = re.compile(r"\s*[-+]?(0+[.,]?0*|[.,]0+)(e[-+]?0+)?\s*")
+_NUMBER = re.compile(r"[ \t\xa0]*[-+]?(0+([.,]0*)?|[.,]0+)(e[-+]?0+)?[ \t\xa0]*")
 _ZEROED = str.maketrans("123456789", "0" * 9)
 
 

@@ -5,6 +5,7 @@ import io
 import json
 import re
 from collections.abc import Callable, Generator, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, time, timedelta
 from functools import partial
@@ -26,13 +27,16 @@ class Unreadable(list[str]):
     """A line that has no cells to speak of. It holds the reason."""
 
 
+class Exact(str):
+    """A cell that the file holds as a number, so that its point is beyond doubt."""
+
+
 @dataclass(frozen=True)
 class Grid:
     description: str
     rows: Callable[[], Rows]
     # How far along the file a line is.
     fraction: Callable[[int], float]
-    # None where cells have types, so that a number's point is beyond doubt.
     separator: str | None = None
     sheet: str | None = None
     text_certain: bool = True
@@ -95,7 +99,8 @@ def _spaced_rows(file: File, encoding: Encoding, gap: str) -> Rows:
     split = re.compile(rf"\s{{{len(gap)},}}").split
     with file.text(encoding) as text:
         for line in text:
-            yield split(line.strip().removeprefix("#").lstrip()) if line.strip() else []
+            # These marks before a header would shift its names by one column.
+            yield split(re.sub(r"^(#|%|~A\w*)\s*", "", line.strip())) if line.strip() else []
 
 
 def _json_rows(file: File, encoding: Encoding, keys: dict[str, None]) -> Rows:
@@ -136,10 +141,11 @@ def _opens_document(first_line: str) -> bool:
 
 
 def _json(text: str) -> Any:
-    try:
+    with suppress(ValueError, RecursionError):
         return json.loads(text)
-    except (ValueError, RecursionError):
-        return None
+    with suppress(ValueError, RecursionError):
+        return json.loads(re.sub(r",\s*([]}]\s*)$", r"\1", text))
+    return None
 
 
 def _objects(value: Any) -> Iterator[dict[str, Any] | None]:
@@ -170,8 +176,8 @@ def _flat(record: dict[str, Any], prefix: str = "", depth: int = 0) -> dict[str,
 def _as_text(value: object) -> str:
     if isinstance(value, str):
         return value
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e19:
-        return str(int(value))
+    if isinstance(value, float):
+        return Exact(int(value) if value.is_integer() and abs(value) < 1e19 else value)
     if isinstance(value, date | time):
         return value.isoformat()
     if isinstance(value, timedelta):

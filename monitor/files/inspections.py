@@ -47,9 +47,7 @@ class InspectionReader:
 
     def read(self, chunk: Chunk, sink: Sink) -> None:
         placed = self._rows.read(chunk)
-        numbers = {
-            role: each.read(chunk.column(each.column.index)) for role, each in self._rows.numbers.items()
-        }
+        numbers = {role: each.read(chunk) for role, each in self._rows.numbers.items()}
         tally = self._report.tally
         for gearbox, rows in placed.rows.items():
             for row in rows.tolist():

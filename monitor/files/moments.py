@@ -12,11 +12,12 @@ from monitor.errors import UsageError
 from monitor.files.columns import Column
 from monitor.files.date_order import ORDER_NAMES, find_order, mixed_orders, order_in_heading
 from monitor.files.dates import Ints, Mask, Shaped, by_shape, form_of, midnight_us
+from monitor.files.file_zone import find_zone
 from monitor.files.names import TIME_UNITS_US, words
 from monitor.files.options import Options
 from monitor.files.report import Report
 from monitor.files.table import Chunk, Table
-from monitor.files.zones import abbreviation_us, parse_zone, to_utc, zone_in
+from monitor.files.zones import abbreviation_us, to_utc
 from monitor.times import DAY_US, SECOND_US, from_datetime, iso, parse_time, to_datetime
 
 _SPREADSHEET_DAY_OF_1970 = 25_569
@@ -40,7 +41,7 @@ class TimeColumns:
         self._label = " and ".join(repr(column.name) for column in columns)
         below = [row[c.index] for c in columns for row in table.below if c.index < len(row)]
         heading = " ".join([*(column.name for column in columns), *below])
-        self._zone, self._zone_source = _find_zone(options, heading, table, zone)
+        self._zone, self._zone_source, self._zone_doubt = find_zone(options, heading, table, zone)
         self._given_order = options.date_order or order_in_heading(heading)
         self._order = self._given_order
         self._packed_clock = any(
@@ -52,9 +53,8 @@ class TimeColumns:
         width = max(column.index for column in columns)
         sample = self._cells(Chunk([row for row in table.sample if len(row) > width], 0, {}))
         self._form = form_of(sample)
-        self._given_unit = options.units.get("time")
         named = [word for word in words(heading.casefold()) if word in TIME_UNITS_US]
-        self._unit = self._given_unit or (named[-1] if named and self._form == "number" else None)
+        self._unit = options.units.get("time") or (named[-1] if named and self._form == "number" else None)
         report.say(f"time: {self._label}")
         self._check_form(sample, heading)
 
@@ -67,7 +67,7 @@ class TimeColumns:
             raise UsageError(f"{needs_start}, or add the date's column with a second --time")
         elif self._form == "number":
             numbers = np.concatenate([_numbers(group) for group in by_shape(sample) if group.is_number])
-            if np.median(numbers) * SECOND_US >= EARLIEST_US:
+            if np.median(numbers) * min(SECOND_US, TIME_UNITS_US[self._unit or "s"]) >= EARLIEST_US:
                 return
             if np.mean(_is_spreadsheet_day(numbers)) < 0.9 or TIME_UNITS_US[self._unit or "d"] != DAY_US:
                 raise UsageError(needs_start)
@@ -107,6 +107,8 @@ class TimeColumns:
             time_us[clocks], local[clocks] = self._from_clocks(time_us[clocks])
         local &= valid
         if local.any():
+            if self._zone_doubt:
+                raise UsageError(f"the times have no zone, and {self._zone_doubt}; name it with --timezone")
             self._report.say(f"times without a zone: taken as {self._zone} ({self._zone_source})")
             time_us[local], later_us[local] = to_utc(time_us[local], self._zone)
         faults = {
@@ -157,7 +159,6 @@ class TimeColumns:
 
     def _from_numbers(self, group: Shaped) -> tuple[Ints, Mask, Mask]:
         numbers = _numbers(group)
-        numbers[np.abs(numbers) > 1e20] = np.nan
         days = np.zeros(len(numbers), bool)
         if self._start_us is not None:
             unit = self._unit or "s"
@@ -196,21 +197,6 @@ class TimeColumns:
         return midnight + days * DAY_US + clock_us, True
 
 
-def _find_zone(options: Options, heading: str, table: Table, configured: tzinfo) -> tuple[tzinfo, str]:
-    if options.timezone is not None:
-        if zone := parse_zone(options.timezone):
-            return zone, "by --timezone"
-        raise UsageError(f"--timezone {options.timezone!r} is unknown; use Europe/Kyiv, UTC or +02:00")
-    remarks = [line for row in table.above if re.search(r"(?i)time.?zone", line := " ".join(row))]
-    for text in (heading, *remarks):
-        if zone := zone_in(text):
-            # A remark such as "(UTC+01:00) Berlin" is a Windows zone, which keeps summer time too.
-            if text is not heading and re.search(r"\((UTC|GMT).*\) \w", text):
-                raise UsageError(f"the file says {text.strip()[:80]!r}; name that zone with --timezone")
-            return zone, "as the file says"
-    return configured, "the config's timezone; --timezone changes it"
-
-
 def _parse_start(text: str, zone: tzinfo) -> int:
     try:
         return from_datetime(datetime.fromisoformat(text.strip()), zone)
@@ -225,7 +211,8 @@ def _parse_start(text: str, zone: tzinfo) -> int:
 
 
 def _numbers(group: Shaped) -> NDArray[np.float64]:
-    return np.array([c.replace(",", ".") for c in group.cells] if "," in group.shape else group.cells, float)
+    cells = [cell.replace(",", ".") for cell in group.cells] if "," in group.shape else group.cells
+    return np.array(cells, float).clip(-1e22, 1e22)
 
 
 def _is_spreadsheet_day(numbers: NDArray[np.float64]) -> Mask:

@@ -112,11 +112,13 @@ def bare_unit(cell: str) -> str:
 def looks_like_unit(text: str) -> bool:
     """Whether a remark such as "km/h" or "avg" is meant as a unit, though none that we convert."""
     text = text.casefold()
-    if text in _NOT_UNITS or not re.search(r"[^\W\d_]|%", text) or re.fullmatch(r"\d+ ?(min|s|h)\b.*", text):
+    tag_or_period = re.fullmatch(r"[^\W\d]+[-_ ]?\d+|\d+ ?(min|s|h)\b.*", text) and text[0] != "x"
+    if text in _NOT_UNITS or text in _DRIVE.split() or tag_or_period or len(text) > 18 or ":" in text:
         return False
-    return len(text) <= 4 or bool(
-        re.search(r"[/%*·×^]|^x ?\d|^\d|^(kilo|mega|milli|perc|volt|amp|count)", text)
-    )
+    if not re.search(r"[^\W\d_]|%", text):
+        return False
+    signs = r"[/%*·×^]|^x ?\d|^\d|^(kilo|mega|milli|perc|volt|amp|count)|[-._ ](m|cm|mm|in|ft|lb[fs]?)$"
+    return len(text) <= 4 or bool(re.search(signs, text))
 
 
 def bracketed_unit(role: str, name: str) -> str | None:
@@ -134,6 +136,8 @@ def _split_unit(role: str, name: str) -> tuple[list[str], str | None]:
     for size in (3, 2, 1):
         unit = " ".join(parts[-size:])
         unlikely = "".join(parts[-size:]).casefold() in _UNLIKELY_IN_NAMES and not re.search("1/|-1", name)
+        # In M_Nm the M is the torque's symbol, and no prefix.
+        unlikely |= size > 1 and unit[:2].casefold() == "m "
         if len(parts) >= size and known_factor(role, unit) and not unlikely:
             return parts[:-size], unit
     return parts, None

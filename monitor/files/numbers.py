@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 
 from monitor.errors import UsageError
 from monitor.files.columns import Column
+from monitor.files.grids import Exact
 from monitor.files.names import known_factor, plain
 from monitor.files.options import Options
 from monitor.files.report import Report
-from monitor.files.scaling import find_scaling
+from monitor.files.scaling import find_scaling, unit_column
 from monitor.files.spelling import readings, split_unit
-from monitor.files.table import Table
+from monitor.files.table import Chunk, Table
 
 _MISSING_NUMBER = -999.25
 _MISSING_WORDS = {
@@ -31,6 +32,7 @@ class NumberColumn:
         self.values_seen = 0
         self._role, self._table, self._report = role, table, report
         self._scaling = find_scaling(role, column, table, options)
+        self._unit_column = unit_column(role, column, table)
         self._given_mark = self._mark = options.decimal
         self._missing_words = _MISSING_WORDS | {plain(marker) for marker in options.missing}
         self._missing_numbers = [_MISSING_NUMBER]
@@ -44,8 +46,9 @@ class NumberColumn:
     def is_other_unit(self, cell: str) -> bool:
         return known_factor(self._role, cell.strip("()[] ")) not in (None, self._scaling.stated_factor)
 
-    def read(self, cells: list[str]) -> tuple[NDArray[np.float64], dict[int, str]]:
+    def read(self, chunk: Chunk) -> tuple[NDArray[np.float64], dict[int, str]]:
         """Values in our unit, with NaN where there is none, and by row why a cell is not a number."""
+        cells = chunk.column(self.column.index)
         text = "\n".join(cells)
         if self._mark is None and ("," in text or "." in text):
             self._mark = self._find_mark(cells)
@@ -56,7 +59,9 @@ class NumberColumn:
         try:
             values = np.array(pointed if quick else ["slow"], np.float64)
         except ValueError:
-            values = np.array([_float_or_infinity(cell) if quick else math.inf for cell in pointed])
+            values = np.array(
+                [_float_or_infinity(c) if quick or isinstance(c, Exact) else math.inf for c in pointed]
+            )
         known: dict[str, float | str] = {}
         for row in np.flatnonzero(np.isinf(values)).tolist():
             if (cell := cells[row]) not in known:
@@ -66,6 +71,13 @@ class NumberColumn:
             values[row] = value
         values[np.isin(values, self._missing_numbers)] = math.nan
         self._warn_of_markers(values)
+        if self._unit_column is not None:
+            units = chunk.column(self._unit_column)
+            factors = {unit: known_factor(self._role, unit) or math.nan for unit in set(units)}
+            row_factors = np.array([factors[unit] for unit in units]) / self._scaling.stated_factor
+            for row in np.flatnonzero(np.isnan(row_factors) & ~np.isnan(values)).tolist():
+                faults[row] = f"{self._role} is in {units[row][:20]!r}, which is no unit that we know"
+            values *= row_factors
         self.values_seen += len(values) - int(np.isnan(values).sum()) + len(faults)
         with np.errstate(over="ignore"):
             return values * self._scaling.factor, faults
@@ -78,7 +90,7 @@ class NumberColumn:
             if word in self._missing_words or not word.strip("-–—*"):
                 return math.nan
         if self._given_mark or len(set(values.values())) > 1:
-            values = {mark: value for mark, value in values.items() if mark == self._mark_for(number)}
+            values = {mark: value for mark, value in values.items() if mark == self._mark}
         factor = known_factor(self._role, unit) if unit else self._scaling.stated_factor
         if not values or factor is None:
             return f"{self._role} {cell[:40]!r} is not a number"
@@ -87,15 +99,9 @@ class NumberColumn:
             return f"{self._role} is not finite"
         return value * (factor / self._scaling.stated_factor)
 
-    def _mark_for(self, number: str) -> str | None:
-        typed = self._table.grid.separator is None
-        return "." if typed and "," not in number and not self._given_mark else self._mark
-
     def _find_mark(self, cells: list[str]) -> str | None:
         """The column's own cells decide, then the other columns, then the separator's custom."""
         separator = self._table.grid.separator
-        if separator is None and not any("," in cell for cell in cells):
-            return None
         votes, doubtful = self._votes(cells)
         if not votes and doubtful:
             for chunk in self._table.chunks():
@@ -106,7 +112,8 @@ class NumberColumn:
         mark = votes.most_common(1)[0][0] if votes else None
         if doubtful and not votes:
             mark = "," if "," in doubtful else "."
-            hundreds = separator != "," and any(re.fullmatch(r"-?\d{3}", cell.strip()) for cell in cells)
+            texts = (cell.strip() for cell in cells if not isinstance(cell, Exact))
+            hundreds = separator != "," and any(re.fullmatch(r"-?\d{3}", text) for text in texts)
             if hundreds or (mark == ",") != (separator == ";"):
                 mark = None
         if doubtful and (mark is None or votes[mark] < 0.9 * votes.total()):
@@ -123,9 +130,8 @@ class NumberColumn:
         """How many cells prove each mark, and a cell that could be read with either."""
         votes: Counter[str] = Counter()
         doubtful = None
-        typed = self._table.grid.separator is None
         for cell in cells:
-            if "," in cell or ("." in cell and not typed):
+            if ("," in cell or "." in cell) and not isinstance(cell, Exact):
                 values = readings(split_unit(cell)[0])
                 if len(values) == 1:
                     votes.update(list(values))

@@ -125,7 +125,9 @@ class RowReader:
                 continue
             if cells > width and any(cell.strip() for cell in chunk.rows[row][width:]):
                 faults[row] = f"the row has {cells} cells, and the header {width}"
-            elif cells < min(width, usual) and (spaced or (cells <= needed and self._layout.is_telemetry)):
+            elif cells < width and (
+                spaced or (cells < usual and cells <= needed and self._layout.is_telemetry)
+            ):
                 faults[row] = f"the row is cut short: {cells} cells of {width}"
         return faults
 

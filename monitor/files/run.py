@@ -43,8 +43,8 @@ class FileImport:
         if sink.conflicting:
             report.warn(
                 f"{sink.conflicting:,} repeated rows differ from the values that their time already has, "
-                "which stay. Were they imported with other flags, are the times too coarse, or are several "
-                "machines in the file (--gearbox-column)?"
+                "which stay. They may have been imported with other flags, the times may be too coarse, "
+                "or the file may hold several machines (--gearbox-column)"
             )
         strangers = sum(
             each.rows for each in tally.refusals.values() if each.reason.startswith("unknown gearbox")

@@ -1,12 +1,15 @@
 """A column's unit, from the file and from --unit and --scale."""
 
 import math
+import re
 from collections import Counter
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from monitor.errors import UsageError
 from monitor.files.columns import Column
-from monitor.files.names import bare_unit, bracketed_unit, known_factor, looks_like_unit, named_unit
+from monitor.files.grids import Row
+from monitor.files.names import bare_unit, bracketed_unit, known_factor, looks_like_unit, named_unit, words
 from monitor.files.options import QUANTITIES, Options
 from monitor.files.spelling import split_unit
 from monitor.files.table import Table
@@ -45,6 +48,8 @@ def find_scaling(role: str, column: Column, table: Table, options: Options) -> S
                 f"{column.name!r} is in {stated!r}, which is no unit of {QUANTITIES[role]} that we know; "
                 f"give --unit {role}=UNIT, or --scale {role}=FACTOR to turn it into {ours}"
             )
+        if not scale:
+            _check_remarks(role, column, table)
         if not column.named_by_user and not scale:
             raise NoUnit(f"{column.name!r} has no unit; give it, as in --unit {role}={ours}")
         factor, how = 1, f"in {stated}" if stated else "has no unit" + f", so taken as {ours}" * (not scale)
@@ -68,19 +73,54 @@ def find_scaling(role: str, column: Column, table: Table, options: Options) -> S
     return Scaling(factor, stated_factor or 1, f"{role}: {column.name!r} {how}", warning)
 
 
+def unit_column(role: str, column: Column, table: Table) -> int | None:
+    """A column that gives the unit row by row."""
+    for index, name in enumerate(table.header):
+        heading = {word.casefold() for word in words(name)}
+        own = {word.casefold() for word in words(column.name)}
+        if heading - own in ({"unit"}, {"units"}, {"uom"}):
+            units = table.sample_of(index)
+            if units and all(known_factor(role, unit) for unit in set(units)):
+                return index
+    return None
+
+
 def _stated_unit(role: str, column: Column, table: Table, settled: bool) -> str | None:
     """A unit that is written out beats one in the name: a column SURF_RPM may be in turns per second."""
-    below = [bare_unit(row[column.index]) for row in table.below if column.index < len(row)]
-    in_cells = Counter(split_unit(cell)[1] for cell in table.sample_of(column.index))
+
+    def cells(rows: list[Row]) -> list[str]:
+        return [row[column.index].strip() for row in rows if column.index < len(row)]
+
+    def first_known(units: Iterable[str | None]) -> str | None:
+        return next((unit for unit in units if unit and known_factor(role, unit)), None)
+
+    below = cells(table.below)
     written = [
         bracketed_unit(role, column.name),
-        next((u for u in below if known_factor(role, u)), None)
-        or next(filter(looks_like_unit, below[:1]), None),
+        first_known([*map(bare_unit, below), *(bracketed_unit(role, cell) for cell in below)])
+        or next(filter(looks_like_unit, map(bare_unit, below[:1])), None),
     ]
     units = [unit for unit in written if unit]
     if len({known_factor(role, unit) for unit in units}) > 1 and not settled:
         raise UsageError(
             f"{column.name!r} has the unit {units[1]!r} below it; say which holds with --unit {role}=UNIT"
         )
-    typed = (unit for unit, _ in in_cells.most_common() if unit and known_factor(role, unit))
-    return next(iter(units), None) or named_unit(role, column.name) or next(typed, None)
+    if unit := next(iter(units), None) or named_unit(role, column.name):
+        return unit
+    beside = unit_column(role, column, table)
+    in_rows = [split_unit(cell)[1] for cell in table.sample_of(column.index)]
+    in_rows += [] if beside is None else table.sample_of(beside)
+    above = cells([row for row in table.above if len(row) >= len(table.header) - 1 and len(row) > 2])
+    return first_known([*(unit for unit, _ in Counter(in_rows).most_common()), *map(bare_unit, above[::-1])])
+
+
+def _check_remarks(role: str, column: Column, table: Table) -> None:
+    """A remark such as "power in W" is too loose to go by, and too plain to pass over."""
+    mention = rf"(?i)\b(?:{role}|{re.escape(column.name)})\b(?:\W+(?:units?|in)\b)?\W+([^\s,;:()\[\]]+)"
+    for row in table.above:
+        for unit in re.findall(mention, " ".join(row)):
+            if known_factor(role, unit) not in (None, 1):
+                raise NoUnit(
+                    f"{column.name!r} has no unit, but a line above the table speaks of {unit}; "
+                    f"say which holds with --unit {role}=UNIT"
+                )

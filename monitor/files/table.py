@@ -95,6 +95,8 @@ def find_table(file: File, options: Options) -> Table:
 
 def _is_data(row: Row) -> bool:
     cells = [cell.strip() for cell in row if cell.strip()]
+    if cells and role_of(cells[0]) == "time" and not any(map(_dated, cells)):
+        return False
     numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
     return 2 * numbers >= len(cells) > 0 or any(map(_dated, cells))
 

@@ -61,7 +61,7 @@ class TelemetryReader:
         placed = self._rows.read(chunk)
         values, faults = {}, {}
         for role, numbers in self._numbers.items():
-            values[role], faults[role] = numbers.read(chunk.column(numbers.column.index))
+            values[role], faults[role] = numbers.read(chunk)
         usable = np.zeros(len(chunk.rows), bool)
         for rows in placed.rows.values():
             usable[rows] = True

@@ -25,6 +25,8 @@ def values(result):
         ("speed_hz,power_MW", 600, 2000),
         ("GenRpmMean,ActivePowerkW", 10, 2),
         ("n [min-1],P [W]", 10, 0.002),
+        ('"Speed, Hz (S/N: 123)","Power, W (WTG1)"', 600, 0.002),
+        ("n/min-1,M/Nm", 10, 2),
         ("speed_rpm_avg,Power kW (avg)", 10, 2),
     ],
 )
@@ -39,6 +41,7 @@ def test_units_in_headings(read, header, speed_rpm, load):
         ("Speed (km/h),power_kw,x", {}, "--scale speed=FACTOR"),
         ("v_kmh,power_kw,x", {"columns": {"speed": "v_kmh"}}, "--scale speed=FACTOR"),
         ("speed_rpm,Load [%],x", {"columns": {"torque": "Load"}}, "--scale torque=FACTOR"),
+        ("speed_rpm,TQ (oz-in),x", {"columns": {"torque": "TQ"}}, "--scale torque=FACTOR"),
         ("WindSpeedMean,power_kw,x", {}, "--speed"),
         ("speed_rpm,Reactive power (kW),x", {}, "--power or --torque"),
         ("Motor RPM,Generator RPM,power_kw", {}, "pick with --speed"),
@@ -52,6 +55,23 @@ def test_units_in_headings(read, header, speed_rpm, load):
 def test_a_doubt_names_its_cure(read, header, options, cure):
     with pytest.raises(UsageError, match=cure):
         read(table(header, "10,2,3"), **options)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        ",Hz,W\n" + table("A,B", "10,2000"),
+        "time,A,B\n,Motor speed [Hz],Motor power [W]\n1773410700,10,2000\n",
+        table("A,A unit,B,B unit", "10,Hz,2000,W"),
+    ],
+)
+def test_units_in_other_places(read, content):
+    assert values(read(content, columns={"speed": "A", "power": "B"})) == [600, 2]
+
+
+def test_a_unit_in_a_remark_is_not_passed_over(read):
+    with pytest.raises(UsageError, match="speaks of W"):
+        read("# power in W\n" + table("speed_rpm,Power", "700,500"), columns={"power": "Power"})
 
 
 def test_an_averaging_time_is_no_unit(read):

@@ -1,13 +1,15 @@
 """The real command, with its database."""
 
 import json
+import re
+import shlex
 
 import pytest
 
 from monitor.config.load import load_config
 from monitor.engine.refresh import catch_up
 from monitor.store.database import Database
-from tests.shared_data import shared_file
+from tests.shared_data import ROOT, shared_file
 
 HOUR = "time,speed_rpm,power_kw\n" + "".join(f"{1773410700 + 60 * n},700,500\n" for n in range(61))
 TURBINES = ("--gearbox-column", "TurbineName", "--power", "ActivePowerMean", "--speed", "GenRpmMean")
@@ -61,7 +63,7 @@ def test_a_dry_run_makes_no_database(site):
 def test_a_late_doubt_stores_nothing(site, small_chunks):
     rows = "".join(f"{1773410700 + n},700,500\n" for n in range(1200))
     path = site.file(f"time,speed_rpm,power_kw\n{rows}time,power_kw,speed_rpm\n")
-    assert "Nothing was stored" in site.run("import", path, "--gearbox", "loco-1", status=2).stderr
+    assert "nothing was stored" in site.run("import", path, "--gearbox", "loco-1", status=2).stderr
     assert (state(site)["samples"], site.json("import", "--list")["imports"]) == (0, [])
 
 
@@ -87,6 +89,14 @@ def test_no_usable_row_fails_with_the_reasons(site):
 def test_wrong_flags(site, flags):
     site.run("import", site.file(HOUR), "--gearbox", "loco-1", *flags, status=2)
     assert not list(site.folder.glob("*.db"))
+
+
+def test_the_example_in_the_manual(site, monkeypatch):
+    content, session = re.findall(r"```\w+\n(.*?)```", (ROOT / "docs/import.md").read_text("utf-8"), re.S)[:2]
+    command, _, output = session.partition("\n")
+    (site.folder / "march.csv").write_text(content, "utf-8")
+    monkeypatch.chdir(site.folder)
+    assert site.run(*shlex.split(command)[2:]).output == output
 
 
 def test_homer(site):

@@ -36,6 +36,11 @@ def test_thickness_with_the_gear_from_a_flag(read):
         read(sheet, gear="traction.whel")
 
 
+def test_a_column_of_units(read):
+    result = read("date,gear,wear,unit\n2026-03-13,wheel,0.02,in\n2026-03-14,wheel,0.6,mm\n")
+    assert [each.wear_mm for each in result.inspections] == [0.508, 0.6]
+
+
 def test_bad_rows_are_refused_alone(read):
     rows = ["wheel,0.3", "wheel,300 µm,coast", "idler,0.3", "wheel,0.3,left", "wheel,<0.1", "wheel,", ",0.3"]
     result = read("time,gear,wear_mm,flank\n" + "".join(f"2026-03-13,{row}\n" for row in rows))

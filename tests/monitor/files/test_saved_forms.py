@@ -62,10 +62,12 @@ FORMS = {
     "units in cells": "time,speed,power\n"
     + BODY.replace("700.5", "700.5 rpm").replace("1200.25", "1200.25kW"),
     "aligned with spaces": CLEAN.replace(",", "   "),
+    "a mark before a spaced header": "~A " + CLEAN.replace(",", " "),
     "single spaces": CLEAN.replace(",", " "),
     "a table in Markdown": "|time|speed_rpm|power_kw|\n|-|-|-|\n|"
     + BODY.replace(",", "|").replace("\n2", "\n|2"),
     "JSON Lines": LINES,
+    "a last comma in JSON": LINES.replace("}", ",}"),
     "JSON array": json.dumps(OBJECTS),
     "indented JSON": json.dumps({"data": OBJECTS}, indent=2),
     "workbook": workbook(Notes=[["Read me"]], Log=[[], [None, "Title"], *([None, *row] for row in SHEET)]),
@@ -83,6 +85,12 @@ def test_columns_by_number_need_no_header(read):
     assert read(BODY, time_columns=("1",), columns={"speed": "2", "power": "3"}).samples == SAMPLES
     with pytest.raises(UsageError, match="no header"):
         read(BODY)
+
+
+def test_text_and_true_numbers_in_one_column(read):
+    cells = ["1.045", "700,5", 1.045]
+    book = workbook(Log=[SHEET[0], *([1773410700 + n, 700, cell] for n, cell in enumerate(cells))])
+    assert [load for _, _, load in read(book).samples] == [1045, 700.5, 1.045]
 
 
 def test_two_sheets_need_a_choice(read):

@@ -95,6 +95,8 @@ def test_relative_times(read):
     for cells in (["0", "1.5"], ["40000", "40001"], ["00:00:01"]):
         with pytest.raises(UsageError, match="--start"):
             read(table(*cells))
+    with pytest.raises(UsageError, match="--start"):
+        read(table("900000000", header="Time [ms]"))
     assert read(table("0", "90"), start=start).times == ["2026-03-13T14:00:00Z", "2026-03-13T14:01:30Z"]
     assert read(table("2000", header="Time [ms]"), start=start).times == ["2026-03-13T14:00:02Z"]
     assert read(table("1,5"), start=start, units={"time": "h"}).times == ["2026-03-13T15:30:00Z"]
@@ -124,6 +126,13 @@ def test_across_a_clock_change(read, small_chunks, night, order, step_s):
     rows = rows[::-1] if order == "newest first" else rows
     result = read("time,speed_rpm,power_kw\n" + "".join(rows), timezone="Europe/Berlin")
     assert result.samples == [(f"{moment:%FT%TZ}", 700, n) for n, moment in enumerate(moments)]
+
+
+def test_a_column_of_zones(read):
+    assert read(table("2026-07-01 12:00;Europe/Kyiv", header="time;tz")).times == ["2026-07-01T09:00:00Z"]
+    assert read(table("2026-07-01 12:00Z;+03:00", header="time;tz")).times == ["2026-07-01T12:00:00Z"]
+    with pytest.raises(UsageError, match="--timezone"):
+        read(table("2026-07-01 12:00;+03:00", header="time;tz"))
 
 
 def test_a_time_that_the_clocks_skipped(read):
