@@ -263,11 +263,11 @@ def _views(sqlite: bool) -> dict[str, str]:
             SELECT g.gearbox, b.design, g.gear, {at("as_of_us")} AS as_of, severity, model_wear_mm, wear_mm,
                 wear_limit_mm, calibrated, relative_wear_pct, k_u, bending_safety, pitting_damage, limited_by,
                 {remaining}, due_p05, due_p50, due_p95, inspection_due,
-                {at("fitted_us")} AS fitted, operating_hours, energy_kwh
+                {at("fitted_us")} AS fitted, operating_hours, energy_kwh, b.silent AS stale
             FROM gears g JOIN gearboxes b ON b.id = g.gearbox WHERE NOT b.retired""",
         "wear_history": f"""
             SELECT gearbox, gear, {at("time_us")} AS time, life, operating_hours, model_wear_mm, wear_mm,
-                relative_wear_pct, k_u, bending_safety, pitting_damage
+                relative_wear_pct, k_u, bending_safety, pitting_damage, day_us / 1000 + position AS sequence
             FROM wear""",
         "duty_history": f"""
             SELECT gearbox, {at("start_us")} AS time, samples, operating_s / 3600 AS operating_hours,
@@ -295,7 +295,8 @@ def _views(sqlite: bool) -> dict[str, str]:
             SELECT l.gearbox, b.design, gear, life, {at("fitted_us")} AS fitted,
                 {at("removed_us")} AS removed, operating_hours, energy_kwh, model_wear_mm, wear_mm
             FROM lives l JOIN gearboxes b ON b.id = l.gearbox""",
-        "change_history": f"SELECT gearbox, {at('time_us')} AS time, text FROM changes",
+        "change_history": f"SELECT gearbox, {at('time_us')} AS time, text, id AS sequence FROM changes",
         "rejected_messages": f"""
-            SELECT gearbox, {at("time_us")} AS time, topic, reason, payload FROM rejections""",
+            SELECT gearbox, {at("time_us")} AS time, topic, reason, payload, id AS sequence
+            FROM rejections""",
     }
