@@ -24,7 +24,7 @@ class Channel:
 
 
 class Feed:
-    def __init__(self, source: Source, gearboxes: Collection[str]) -> None:
+    def __init__(self, source: Source, gearboxes: Collection[str], *, in_fleet: bool) -> None:
         self.source = source
         self.channels: list[Channel] = []
         self.by_tag: dict[str, list[Channel]] = {}
@@ -40,6 +40,8 @@ class Feed:
         self.gearbox_level = levels.index(GEARBOX_LEVEL) if GEARBOX_LEVEL in levels else None
         self.tag_level = levels.index(TAG_LEVEL) if TAG_LEVEL in levels else None
         self._gearboxes = gearboxes
+        self._rename = source.rename or {}
+        self._expects_others = in_fleet or source.rename is not None
         self._good = {_comparable(mark) for mark in source.good}
         self._missing = _with_float32(map(_comparable, (*source.missing, "")))
 
@@ -47,7 +49,7 @@ class Feed:
         at = self.gearbox_level
         if at is None or not only_ours:
             return [self.pattern]
-        names = [name for name in (*(self.source.rename or ()), *self._gearboxes) if _fits_a_level(name)]
+        names = [name for name in (*self._rename, *self._gearboxes) if _fits_a_level(name)]
         return [[*self.pattern[:at], name, *self.pattern[at + 1 :]] for name in names]
 
     def name_in(self, levels: list[str]) -> str | None:
@@ -55,10 +57,9 @@ class Feed:
         return self.source.gearbox if self.gearbox_level is None else levels[self.gearbox_level]
 
     def gearbox(self, name: str) -> str | None:
-        """None for a name that a rename table leaves out: that is other equipment, and no mistake."""
-        if self.source.rename is None:
-            return name
-        return self.source.rename.get(name, name if name in self._gearboxes else None)
+        """None for what a rename table leaves out, or another daemon of a fleet reads: that is no mistake."""
+        gearbox = self._rename.get(name, name)
+        return None if self._expects_others and gearbox not in self._gearboxes else gearbox
 
     def is_good(self, quality: object) -> bool:
         return _comparable(quality) in self._good

@@ -114,7 +114,7 @@ class _Reading:
             raise Refused(f"no gearbox name at {self._source.gearbox_field!r}")
         gearbox = self._feed.gearbox(name)
         if gearbox is None:
-            self._message.remark(f"{name[:60]!r} is not in the rename table")
+            self._message.remark(f"{name[:60]!r} is neither one of our gearboxes nor in a rename table")
             return
         if not self._source.time_field and not self._message.may_use_arrival_time():
             return

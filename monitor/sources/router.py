@@ -36,7 +36,8 @@ class Router:
         self._intake = intake
         self._prefix = config.mqtt.prefix + "/"
         self._native = NativeTopics(config.mqtt.prefix, config.zone, intake)
-        self._feeds = [Feed(source, intake.gearboxes) for source in config.sources]
+        in_fleet = config.database.is_shared
+        self._feeds = [Feed(source, intake.gearboxes, in_fleet=in_fleet) for source in config.sources]
         self._heard = [(feed, _widened(feed, feed.pattern)) for feed in self._feeds]
         self._cached_route = lru_cache(_CACHED_TOPICS)(self._route)
         recorder = Recorder(intake, memory)

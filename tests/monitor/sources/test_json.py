@@ -120,8 +120,14 @@ def test_a_stranger_is_refused_once_unless_a_rename_table_leaves_it_out(bench):
     assert [(r.gearbox, r.reason[:15]) for r in rig.batch.rejections] == [("pump", "unknown gearbox")]
     rig.restart(DRIVE + 'rename = { A = "loco-2" }')
     assert rig.read("plant/pump", batch) == {}
-    assert rig.remarks == ["'pump' is not in the rename table"]
+    assert rig.remarks == ["'pump' is neither one of our gearboxes nor in a rename table"]
     assert [rig.send(f"plant/{name}", batch)[0][0] for name in ("A", "loco-1")] == ["loco-2", "loco-1"]
+
+
+def test_in_a_fleet_a_stranger_is_another_daemons_gearbox(bench):
+    rig = bench('[database]\nurl = "postgresql://127.0.0.1:1/unused"\n' + DRIVE)
+    assert rig.read("plant/loco-9", {"t": NOON_S, "p": 1}) == {}
+    assert rig.read(TOPIC, {"t": NOON_S, "p": 1}) == {"power_kw": 1}
 
 
 def test_a_retained_message_counts_only_with_its_own_time(bench):
