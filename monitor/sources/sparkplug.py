@@ -92,7 +92,8 @@ class SparkplugReader:
                 self._nodes.save_birth(node, device, birth)
             self._data(message, node, device, ours, payload, born=kind.endswith("BIRTH"))
         elif not readers:
-            message.remark("no source reads the metrics of this node or device")
+            whose = "this device's" if device else "the node's own"
+            message.remark(f"{whose} metrics, which no source reads")
         # A stranger is reported once a birth, not once a message.
         for feed, gearbox in readers:
             if gearbox not in self._intake.gearboxes:
