@@ -109,10 +109,14 @@ def as_series(points: list[Point]) -> Series:
     return tuple(Reading(p.model_mm, p.wear_mm, p.sigma_mm, p.reading_id is None) for p in points)
 
 
-def shared_series(life: Life) -> Series:
+def shared_points(life: Life) -> list[Point]:
     """What sisters learn from it. A sensor's last point still moves, and would keep them all recomputing."""
     points = max(life.points, key=lambda points: points[-1].model_mm if points else -1)
-    return as_series(points[:-1] if points and points[-1].reading_id is None else points)
+    return points[:-1] if points and points[-1].reading_id is None else points
+
+
+def shared_series(life: Life) -> Series:
+    return as_series(shared_points(life))
 
 
 def estimates(
@@ -121,7 +125,7 @@ def estimates(
     both = [as_series(flank_points(life, flank)) for flank in (0, 1)]
     drive, coast = (
         FlankEstimate(
-            _estimate(
+            estimate(
                 series,
                 gear.end_depth_mm,
                 sisters if series or not any(both) else (),
@@ -135,5 +139,5 @@ def estimates(
 
 
 @lru_cache(maxsize=512)
-def _estimate(series: Series, limit_mm: float, sisters: tuple[Series, ...], starts_new: bool) -> WearEstimate:
+def estimate(series: Series, limit_mm: float, sisters: tuple[Series, ...], starts_new: bool) -> WearEstimate:
     return estimate_wear(series, limit_mm, sisters, expected_rate=1.0, starts_new=starts_new)
