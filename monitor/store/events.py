@@ -11,7 +11,7 @@ from monitor.facts import Inspection, Maintenance
 from monitor.store import registry
 from monitor.store.database import insert_new
 from monitor.store.tables import inspections, maintenance
-from monitor.times import iso, now_us
+from monitor.times import SECOND_US, iso, now_us
 
 Event = Inspection | Maintenance
 
@@ -52,8 +52,10 @@ def withdraw_maintenance(connection: Connection, gearbox: str, gear: str, time_u
     """Withdraw the gear's event at that time, or else its latest, and return its time."""
     standing = {"gearbox": gearbox, "gear": gear, "withdrawn_us": None}
     times = list(connection.scalars(select(maintenance.c.time_us).filter_by(**standing)))
-    if time_us is None and times:
-        time_us = max(times)
+    if time_us not in times:
+        # The history shows whole seconds.
+        meant = (each for each in times if time_us in (None, each - each % SECOND_US))
+        time_us = max(meant, default=time_us)
     if time_us is None or time_us not in times:
         when = "" if time_us is None else f" at {iso(time_us)}"
         raise UsageError(f"{gear} of {gearbox} has no replacement or flip{when} to withdraw")
