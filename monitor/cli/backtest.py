@@ -1,0 +1,127 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from models.scoring import LEAST_GROWTH
+from monitor.cli.backtest_file import read_parts
+from monitor.cli.common import current_states, get_config, json_option, open_site, print_json, print_table
+from monitor.errors import GearwatchError, UsageError, printable
+from monitor.files.options import Options
+from monitor.reports import backtest
+
+_LEGEND = """
+error    mean |ln(forecast / actual)| of the life left: 0.1 is about 10 % off, and 0.7 a factor of two
+ruler    the same for a line from zero through the latest reading
+inside   actual lives from p05 to p95; about 90 % is right
+early    actual lives shorter than p05; about 5 % is right
+width    median p95 / p05
+"""
+
+
+@click.command("backtest")
+@click.argument("file", required=False, type=click.Path(exists=True, dir_okay=False, path_type=Path))
+@click.option("--part", metavar="COL", multiple=True, help="Names the part. Repeat it if several columns do.")
+@click.option("--usage", metavar="COL", help="Hours, cycles, tonnes or the like, since new.")
+@click.option("--wear", metavar="COL", help="Wear since new, in any unit.")
+@click.option("--missing", metavar="VALUE", multiple=True, help="Stands for no value.")
+@click.option("--decimal", type=click.Choice(["point", "comma"]), help="For numbers such as 1,234.")
+@click.option("--encoding", metavar="NAME", help="As in cp1251. Default: found from the file.")
+@click.option("--sheet", metavar="NAME", help="The sheet of a workbook.")
+@click.option("--ends-above", metavar="WEAR", type=float, help="Only parts whose last reading is above this.")
+@click.option("--no-sisters", is_flag=True, help="Forecast each part from its own readings alone.")
+@json_option
+def command(
+    file: Path | None, ends_above: float | None, no_sisters: bool, as_json: bool, **flags: Any
+) -> None:
+    """Score forecasts against what came to pass, beside the planner's ruler.
+
+    Without FILE, on the gears in the database. A FILE of part, usage and wear needs no config.
+    """
+    notes: list[str] = []
+    if file is None:
+        if given := [f"--{name}" for name, value in flags.items() if value]:
+            raise UsageError(f"{given[0]} is for a file: gearwatch backtest FILE")
+        with open_site(get_config()) as db:
+            current_states(db)
+            outcomes = backtest.of_database(db, sisters=not no_sisters, ends_above_mm=ends_above)
+        method = "Usage is the model's wear, so the duty that followed is taken as known."
+        learnt = "Sisters showed only what had been measured by the time of each forecast."
+    else:
+        outcomes, notes = _of_file(file, ends_above, not no_sisters, **flags)
+        method, learnt = "", "Each part learnt from the other parts' whole records."
+    method = f"{'No part learnt from sisters.' if no_sisters else learnt} {method}".strip()
+
+    total = backtest.summary(outcomes)
+    kinds = {
+        kind: backtest.summary([outcome for outcome in outcomes if outcome.kind == kind])
+        for kind in sorted({outcome.kind for outcome in outcomes})
+    }
+    for note in notes:
+        click.echo(f"gearwatch: {printable(note)}", err=True)
+    if as_json:
+        print_json(total | {"kinds": kinds, "method": method, "notes": notes})
+    elif outcomes:
+        _print_scores(kinds | {"all": total} if len(kinds) > 1 else kinds)
+        click.echo(f"{_LEGEND}\n{method}\n{_verdict(total)}")
+    else:
+        click.echo(
+            "Nothing to score yet. That takes a part with two readings after some use, "
+            f"the later over {LEAST_GROWTH:g} times the earlier."
+        )
+
+
+def _of_file(
+    file: Path,
+    ends_above: float | None,
+    sisters: bool,
+    *,
+    part: tuple[str, ...],
+    usage: str | None,
+    wear: str | None,
+    decimal: str | None,
+    **saved_as: Any,
+) -> tuple[list[backtest.Outcome], list[str]]:
+    options = Options(decimal=decimal and {"point": ".", "comma": ","}[decimal], **saved_as)
+    try:
+        parts, notes = read_parts(file, part, usage, wear, options)
+    except GearwatchError as error:
+        raise type(error)(f"{file}: {error}") from None
+    if mixed := sum(len({usage for usage, _ in pairs}) <= len(pairs) / 2 for pairs in parts):
+        notes.append(
+            f"{mixed:,} parts have several readings at each usage. "
+            "If those are of different parts or places, add another --part"
+        )
+    kept = [pairs for pairs in parts if ends_above is None or pairs[-1][1] > ends_above]
+    return backtest.of_parts(kept, sisters=sisters), notes
+
+
+def _print_scores(scores: dict[str, dict[str, Any]]) -> None:
+    rows = [
+        [
+            kind,
+            each["parts"],
+            each["cases"],
+            f"{each['error']:.3f}",
+            f"{each['ruler_error']:.3f}",
+            f"{each['coverage']:.0%}",
+            f"{each['early']:.0%}",
+            f"{each['width']:.1f}",
+            "" if each["enough"] else "too few",
+        ]
+        for kind, each in scores.items()
+    ]
+    print_table(["kind", "parts", "cases", "error", "ruler", "inside", "early", "width", ""], rows)
+
+
+def _verdict(total: dict[str, Any]) -> str:
+    if not total["enough"]:
+        return (
+            f"Too few cases to judge by: that takes {backtest.ENOUGH_CASES} cases from "
+            f"{backtest.ENOUGH_PARTS} parts. These figures may be luck, good or bad."
+        )
+    if total["ruler_error"] < 0.0005:
+        return "The ruler is exact here: these records are straight lines from zero."
+    ratio = total["error_over_ruler"]
+    word = "better than" if ratio < 0.95 else "worse than" if ratio > 1.05 else "about as good as"
+    return f"The forecasts were {word} the ruler, with {ratio:.2f} times its error."

@@ -1,0 +1,114 @@
+import io
+from contextlib import redirect_stdout
+from datetime import date, datetime
+from pathlib import Path
+
+import click
+import msgspec
+
+from monitor.cli.common import current_states, get_config, json_option, open_site, print_table
+from monitor.errors import GearwatchError, UsageError
+from monitor.reports.plan import Task, marks, plan, within
+from monitor.reports.spreadsheet import csv_lines
+from monitor.times import now_us, to_datetime
+
+_BY_SUFFIX = {".csv": "csv", ".ics": "ical", ".ical": "ical", ".json": "json"}
+_LEGEND = {
+    "not measured": "true wear may be three times more or less. Record a reading with `inspect`.",
+    "stale": "telemetry has stopped. Hours and dates count from the last data.",
+}
+
+
+@click.command("plan")
+@click.option(
+    "--days", "--horizon", metavar="N", type=click.IntRange(min=0), help="Leave out what is due after N days."
+)
+@json_option
+@click.option("--csv", "as_csv", is_flag=True, help="Print CSV, for spreadsheets.")
+@click.option("--ical", "as_ical", is_flag=True, help="Print iCalendar, for calendars.")
+@click.option(
+    "--format", "named", type=click.Choice(["table", "csv", "ical", "json"]), help="As those flags."
+)
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    type=click.Path(dir_okay=False, readable=False, allow_dash=True, path_type=Path),
+    help="Write to FILE, by default in the format of its ending.",
+)
+def command(
+    days: int | None, as_json: bool, as_csv: bool, as_ical: bool, named: str | None, output: Path | None
+) -> None:
+    """List the fleet's replacements and inspections by date, with what is overdue first."""
+    asked = {named, as_json and "json", as_csv and "csv", as_ical and "ical"} - {None, False}
+    if len(asked) > 1:
+        raise UsageError(f"give one format, not {' and '.join(sorted(map(str, asked)))}")
+    form = asked.pop() if asked else _BY_SUFFIX.get(output.suffix.lower() if output else "", "table")
+    now = to_datetime(now_us())
+    with open_site(get_config()) as db:
+        every = plan(current_states(db), now.date())
+    tasks = every if days is None else within(every, now.date(), days)
+    later = len(every) - len(tasks)
+    if output is not None and str(output) != "-":
+        _save(output, _render(str(form), tasks, later, now))
+        click.echo(f"Wrote {len(tasks):,} tasks to {output}.", err=True)
+    elif form == "table":
+        _print_tasks(tasks, later)
+    else:
+        click.echo(_render(str(form), tasks, later, now), nl=False)
+
+
+def _render(form: str, tasks: list[Task], later: int, now: datetime) -> bytes:
+    if form == "ical":
+        from monitor.reports.ical import calendar
+
+        return calendar(tasks, now)
+    if form == "csv":
+        return "".join(csv_lines(Task.__struct_fields__, map(msgspec.structs.asdict, tasks))).encode()
+    if form == "json":
+        report = {"today": now.date(), "tasks": tasks, "later": later}
+        return msgspec.json.format(msgspec.json.encode(report), indent=2) + b"\n"
+    with redirect_stdout(io.StringIO()) as text:
+        _print_tasks(tasks, later)
+    return text.getvalue().encode()
+
+
+def _save(path: Path, content: bytes) -> None:
+    """A calendar may fetch the file at any moment, so it is swapped in whole. A pipe or device cannot be."""
+    try:
+        with click.open_file(path, "wb", atomic=path.is_file()) as file:
+            file.write(content)
+    except OSError as error:
+        raise GearwatchError(f"cannot write {path}: {error.strerror}") from None
+
+
+def _print_tasks(tasks: list[Task], later: int) -> None:
+    if tasks:
+        rows = [
+            [
+                task.due,
+                task.task,
+                task.gearbox,
+                task.gear if task.task == "replace" else "all",
+                f"{task.hours:,.0f}",
+                _likely(task.due_p50, task.hours_p50),
+                task.reason if task.task == "replace" else f"{task.gear}: {task.reason}",
+                ", ".join(["OVERDUE"] * task.overdue + marks(task)),
+            ]
+            for task in tasks
+        ]
+        print_table(["due", "task", "gearbox", "gear", "in hours", "likely end", "why", "note"], rows)
+        click.echo(
+            "\nA replacement is due when there is a 5 % chance that life has ended. Hours are running ones."
+        )
+    else:
+        click.echo("Nothing is due." if later else "No gearboxes. Add one to the config under [gearbox.ID].")
+    for mark, meaning in _LEGEND.items():
+        if any(mark in marks(task) for task in tasks):
+            click.echo(f"{mark}: {meaning}")
+    if later:
+        click.echo(f"Due later, and not shown: {later:,}.")
+
+
+def _likely(due: date | None, hours: float | None) -> object:
+    return due or (None if hours is None else f"{hours:,.0f} h")

@@ -1,0 +1,131 @@
+"""Score forecasts against what came to pass: on the database's gear lives, or on plain records of parts."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+from sqlalchemy import Connection, select
+
+from models.forecast import UsageForecast, forecast_usage
+from models.gearbox import build_model
+from models.scoring import Case, Pairs, Score, cut_cases, score
+from monitor.config.schema import Gearbox
+from monitor.engine import readings
+from monitor.engine.ledger import Life, Point
+from monitor.engine.refresh import MOST_SISTERS
+from monitor.engine.wear_update import replay
+from monitor.errors import GearwatchError
+from monitor.store import registry
+from monitor.store.database import Database
+from monitor.store.tables import lives
+from monitor.times import FOREVER_US
+
+# With fewer, one odd part moves coverage by ten points or more.
+ENOUGH_CASES, ENOUGH_PARTS = 30, 10
+# Keeps the work in proportion to the size of a file.
+MOST_FILE_SISTERS = 100
+
+
+class Outcome(NamedTuple):
+    # Parts of one kind are each other's sisters.
+    kind: str
+    case: Case
+    forecast: UsageForecast
+
+
+class _Record(NamedTuple):
+    """One gear life with readings."""
+
+    family: tuple[str, str]
+    kind: str
+    points: list[Point]
+    limit_mm: float
+    starts_new: bool
+
+
+def summary(outcomes: Sequence[Outcome]) -> dict[str, Any]:
+    """The score as its JSON has it. Without cases the figures are null."""
+    parts = len({outcome.case.part for outcome in outcomes})
+    figures = dict.fromkeys([*Score.__dataclass_fields__, "error_over_ruler"])
+    if outcomes:
+        total = score((outcome.case, outcome.forecast) for outcome in outcomes)
+        figures = {**asdict(total), "error_over_ruler": total.error_over_ruler}
+    enough = len(outcomes) >= ENOUGH_CASES and parts >= ENOUGH_PARTS
+    return figures | {"cases": len(outcomes), "parts": parts, "enough": enough}
+
+
+def of_parts(parts: Sequence[Pairs], *, sisters: bool) -> list[Outcome]:
+    """A file has no dates, so each part learns from the others' whole records."""
+    used = [[pair for pair in part if pair[0] > 0] for part in parts]
+    outcomes = []
+    for case in cut_cases(parts):
+        others = used[: case.part] + used[case.part + 1 :] if sisters else []
+        others = others[:: -(-len(others) // MOST_FILE_SISTERS) or 1]
+        outcomes.append(Outcome("all", case, forecast_usage(case.readings, case.limit, others)))
+    return outcomes
+
+
+def of_database(db: Database, *, sisters: bool, ends_above_mm: float | None = None) -> list[Outcome]:
+    """Usage is the model's depth, as in the daemon. Sisters show only what was measured by the cut's time."""
+    with db.connect() as connection:
+        records = _records(connection)
+    families = defaultdict(list)
+    for record in records:
+        families[record.family].append(record)
+    outcomes = []
+    for case in cut_cases([[(p.model_mm, p.wear_mm) for p in record.points] for record in records]):
+        if ends_above_mm is not None and case.limit <= ends_above_mm:
+            continue
+        own = records[case.part]
+        # A reading before any running makes no case, but it tells the daemon the level.
+        known = own.points[: sum(point.model_mm <= 0 for point in own.points) + len(case.readings)]
+        others = [other for other in families[own.family] if sisters and other is not own]
+        estimate = readings.estimate(
+            readings.as_series(known), own.limit_mm, _known_by(others, known[-1].time_us), own.starts_new
+        )
+        left = (max(0.0, float(end) - known[-1].model_mm) for end in estimate.usage_at(case.limit))
+        outcomes.append(Outcome(own.kind, case, UsageForecast(*left)))
+    return outcomes
+
+
+def _known_by(records: list[_Record], time_us: int) -> tuple[readings.Series, ...]:
+    """Those that had gone furthest, as the daemon picks them."""
+    then = (readings.as_series([p for p in record.points if p.time_us <= time_us]) for record in records)
+    useful = [series for series in then if series and series[-1].usage > 0]
+    return tuple(sorted(useful, key=lambda series: -series[-1].usage)[:MOST_SISTERS])
+
+
+def _records(connection: Connection) -> list[_Record]:
+    """Gearboxes that have left the config count too, as they do for the daemon."""
+    rows = connection.execute(
+        select(lives.c.gearbox, lives.c.gear, lives.c.life, lives.c.design_key, lives.c.removed_us).where(
+            lives.c.readings.is_not(None)
+        )
+    )
+    records = []
+    for gearbox_id, gear_id, number, design_key, removed_us in sorted(map(tuple, rows)):
+        gearbox = registry.load_spec(connection, gearbox_id)
+        if registry.is_rebuilding(connection, gearbox_id):
+            continue
+        index = gearbox.design.gear_ids.index(gear_id)
+        life = _life(connection, gearbox, index, number, FOREVER_US if removed_us is None else removed_us)
+        records.append(
+            _Record(
+                family=(design_key, gear_id),
+                kind=f"{gearbox.design.name} {gear_id}",
+                points=readings.shared_points(life),
+                limit_mm=build_model(gearbox.design).gears[index].end_depth_mm,
+                starts_new=life.fitted_us is not None,
+            )
+        )
+    return records
+
+
+def _life(connection: Connection, gearbox: Gearbox, index: int, number: int, end_us: int) -> Life:
+    """The table of lives lacks the readings' times, so replay from the last checkpoint before its end."""
+    fold = replay(connection, gearbox, end_us).fold
+    for life in (*(life for gear, life, *_ in fold.ended if gear == index), fold.ledger.lives[index]):
+        if life.number == number:
+            return life
+    raise GearwatchError(f"the history of {gearbox.id} changed while it was read; try again")
