@@ -2,18 +2,28 @@
 
 import fcntl
 import hashlib
+import os
 import secrets
+import sqlite3
 from collections import Counter
 from collections.abc import Collection
-from contextlib import ExitStack
-from typing import TextIO
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+from typing import Any
 
 import msgspec
 from sqlalchemy import Connection, select, text
 
 from monitor.errors import GearwatchError
+from monitor.store import journal
 from monitor.store.database import Database, DatabaseUnavailable, upsert
 from monitor.store.tables import gearboxes, sessions
+
+# PostgreSQL has one table for all locks, and every query fails once it is full.
+_SPARE_LOCKS = """
+    SELECT 0.75 * current_setting('max_locks_per_transaction')::int * current_setting('max_connections')::int
+        - (SELECT count(*) FROM pg_locks WHERE locktype = 'advisory')
+"""
 
 
 class AlreadyOwned(GearwatchError):
@@ -23,35 +33,55 @@ class AlreadyOwned(GearwatchError):
 class FileLocks:
     """On SQLite one daemon has the whole database."""
 
-    def __init__(self, db: Database) -> None:
-        self._db = db
-        self._file: TextIO | None = None
+    def __init__(self, db: Database, path: Path) -> None:
+        self._db, self._path = db, path
+        self._held = ExitStack()
+        self._files: dict[Path, os.stat_result] = {}
+        self._connection: sqlite3.Connection | None = None
 
     def take(self, names: Collection[str]) -> None:
-        if self._file or not self._db.path:
+        if self._files and self._in_place():
             return
-        path = self._db.path.resolve()
-        try:
-            file = path.with_name(f"{path.name}.lock").open("a")
-        except OSError as error:
-            raise DatabaseUnavailable(f"cannot lock the database {self._db.name}: {error.strerror}") from None
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            file.close()
-            raise AlreadyOwned(f"another daemon is already running on {self._db.name}") from None
-        self._file = file
+        self.release()
+        path = self._path.resolve()
+        lock_path = path.with_name(f"{path.name}.lock")
+        with ExitStack() as held, self._db.explained_errors():
+            try:
+                files = {self._path: path.stat()}
+                fcntl.flock(held.enter_context(lock_path.open("a")), fcntl.LOCK_EX | fcntl.LOCK_NB)
+                files[lock_path] = lock_path.stat()
+            except BlockingIOError:
+                raise AlreadyOwned(f"another daemon is already running on {self._db.name}") from None
+            except OSError as error:
+                raise DatabaseUnavailable(
+                    f"cannot use the database {self._db.name}: {error.strerror}"
+                ) from None
+            connection = held.enter_context(closing(sqlite3.connect(f"{path.as_uri()}?mode=rw", 1, uri=True)))
+            self._held, self._files, self._connection = held.pop_all(), files, connection
 
     def keep_only(self, names: Collection[str]) -> None:
         """There is nothing smaller than the whole to give back."""
 
     def check(self) -> None:
-        """A file lock cannot be lost."""
+        if not self._connection or not self._in_place():
+            raise DatabaseUnavailable(f"the database {self._db.name} or its lock file was moved")
+        with self._db.explained_errors():
+            # A connection opens the write-ahead log at its first read, and `release` needs it open.
+            self._connection.execute("PRAGMA schema_version").fetchall()
+
+    def _in_place(self) -> bool:
+        try:
+            return all(os.path.samestat(path.stat(), known) for path, known in self._files.items())
+        except OSError:
+            return False
 
     def release(self) -> None:
-        if self._file:
-            self._file.close()
-        self._file = None
+        if self._connection and not self._in_place():
+            # Left where it is, the log would be missing from the moved file and spoil one put in its place.
+            with suppress(sqlite3.Error):
+                self._connection.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+        self._held.close()
+        self._files, self._connection = {}, None
 
 
 class AdvisoryLocks:
@@ -64,32 +94,49 @@ class AdvisoryLocks:
 
     def take(self, names: Collection[str]) -> None:
         """All of them or none."""
+        if self._held:
+            # They may have ended with the connection, unnoticed.
+            with suppress(DatabaseUnavailable):
+                self.check()
         before = set(self._held)
-        for name in sorted(set(names) - before):
-            if not self._ask("SELECT pg_try_advisory_lock(:key)", name):
+        wanted = sorted(set(names) - before)
+        # The first goes alone, so that of two daemons that start together one gets them all.
+        for part in filter(None, (wanted[:1], wanted[1:])):
+            if len(part) > 1 and len(part) > self._ask(_SPARE_LOCKS)[0]:
                 self.keep_only(before)
-                raise AlreadyOwned(f"another daemon already has {name} in {self._db.name}")
-            self._held.add(name)
+                raise DatabaseUnavailable(
+                    f"the server of {self._db.name} has no room for {len(wanted)} more locks; "
+                    "raise its max_locks_per_transaction"
+                )
+            got = self._call("pg_try_advisory_lock", part)
+            self._held.update(name for name, ours in zip(part, got, strict=True) if ours)
+            if not all(got):
+                self.keep_only(before)
+                raise AlreadyOwned(f"another daemon already has {part[got.index(False)]} in {self._db.name}")
 
     def keep_only(self, names: Collection[str]) -> None:
-        for name in self._held - set(names):
-            self._ask("SELECT pg_advisory_unlock(:key)", name)
-            self._held.remove(name)
+        if spare := self._held - set(names):
+            self._call("pg_advisory_unlock", spare)
+            self._held -= spare
 
     def check(self) -> None:
         if self._connection is None:
             raise DatabaseUnavailable(f"lost our locks in the database {self._db.name}")
-        self._ask("SELECT :key", "")
+        self._ask("SELECT 1")
 
-    def _ask(self, query: str, name: str) -> bool:
-        key = int.from_bytes(hashlib.sha256(f"gearwatch {name}".encode()).digest()[:8], signed=True)
+    def _call(self, function: str, names: Collection[str]) -> list[bool]:
+        digests = (hashlib.sha256(f"gearwatch {name}".encode()).digest() for name in names)
+        keys = [int.from_bytes(digest[:8], signed=True) for digest in digests]
+        return self._ask(f"SELECT {function}(key) FROM unnest(CAST(:keys AS bigint[])) AS key", keys=keys)
+
+    def _ask(self, query: str, **values: object) -> list[Any]:
         with ExitStack() as on_failure, self._db.explained_errors():
             on_failure.callback(self.release)
             if self._connection is None:
                 self._connection = self._db.engine.connect().execution_options(isolation_level="AUTOCOMMIT")
-            answer = bool(self._connection.scalar(text(query), {"key": key}))
+            answers = list(self._connection.scalars(text(query), values))
             on_failure.pop_all()
-        return answer
+        return answers
 
     def release(self) -> None:
         if self._connection is not None:
@@ -103,16 +150,18 @@ Locks = FileLocks | AdvisoryLocks
 
 
 def locks_for(db: Database) -> Locks:
-    return FileLocks(db) if db.path else AdvisoryLocks(db)
+    return FileLocks(db, db.path) if db.path else AdvisoryLocks(db)
+
+
+def lock_names(ids: Collection[str]) -> list[str]:
+    return [f"gearbox {id}" for id in ids]
 
 
 def take_over(db: Database, locks: Locks, ids: Collection[str], client_id: str | None) -> str:
-    """Lock the gearboxes, and return the MQTT client id to use.
+    """With the gearboxes locked, choose and lock the MQTT client id to use.
 
     That is the one their last owner had, so that what the broker queued for it comes to us.
     """
-    names = [f"gearbox {id}" for id in ids]
-    locks.take(names)
     with db.connect() as connection:
         owners = connection.execute(
             select(gearboxes.c.id, gearboxes.c.session).order_by(gearboxes.c.id)
@@ -126,10 +175,14 @@ def take_over(db: Database, locks: Locks, ids: Collection[str], client_id: str |
             locks.take([f"client id {session}"])
         except AlreadyOwned:
             if session == candidates[-1]:
+                locks.release()
                 raise
         else:
             break
-    locks.keep_only([*names, f"client id {session}"])
+    locks.keep_only([*lock_names(ids), f"client id {session}"])
+    # Their last owners' journals may hold samples. The rest of a fleet's is not ours to wait for.
+    for whose in [None] if db.path else {"", session, *earlier}:
+        journal.drain(db, whose)
     return session
 
 
