@@ -1,0 +1,38 @@
+"""The simulator's connection: it publishes reports, and hears what the daemon says of them."""
+
+import time
+from collections.abc import Callable, Sequence
+
+from monitor.config.schema import Mqtt
+from monitor.mqtt.link import BrokerFault, Receiver, connect
+from monitor.simulate.machine import Report
+
+
+class Client:
+    def __init__(self, settings: Mqtt, receiver: Receiver | None = None) -> None:
+        self._prefix = settings.prefix
+        self._link = connect(settings, receiver)
+
+    def subscribe(self, subjects: Sequence[str]) -> bool:
+        """To those filters under the prefix. False if the broker refused any."""
+        codes = self._link.wait_for(self._link.subscribe([f"{self._prefix}/{each}" for each in subjects]))
+        return not any(code.is_failure for code in codes)
+
+    def send(self, gearbox: str, report: Report) -> None:
+        """Returns when the broker has it."""
+        for topic, payload in report.messages(self._prefix, gearbox):
+            (code,) = self._link.wait_for(self._link.publish(topic, payload))
+            if code.is_failure:
+                raise BrokerFault(
+                    f"the broker refused our message on {topic}: {code}; check its access rules"
+                )
+        self._link.acknowledge(len(self._link.unacknowledged))
+
+    def listen(self, most_s: float, until: Callable[[], bool]) -> None:
+        deadline = time.monotonic() + most_s
+        while not until() and (left_s := deadline - time.monotonic()) > 0:
+            self._link.poll(min(left_s, 0.05))
+            self._link.acknowledge(len(self._link.unacknowledged))
+
+    def close(self) -> None:
+        self._link.close()

@@ -1,0 +1,65 @@
+"""Put what the daemon publishes into words. Nothing here knows the simulator's truth."""
+
+from collections.abc import Callable
+from typing import Any
+
+import msgspec
+
+from models.worn_tooth import HARMLESS_WEAR_PCT
+
+State = dict[str, Any]
+
+
+class Narrator:
+    """Follows the `lead` gearbox reading by reading, and all of them by their alerts and new gears."""
+
+    def __init__(self, lead: str, say: Callable[[str], None]) -> None:
+        self._lead, self._say = lead, say
+        self.states: dict[str, State] = {}
+        # An alert is stamped by the wall clock, so it waits for the state that follows it and has the date.
+        self._alerts: dict[str, list[State]] = {}
+
+    def receive(self, topic: str, payload: bytes, _retained: bool) -> None:
+        try:
+            heard = msgspec.json.decode(payload)
+            if topic.endswith("/state"):
+                self._tell(heard)
+            else:
+                self._alerts.setdefault(heard["gearbox"], []).append(heard)
+        except (msgspec.DecodeError, KeyError, TypeError):
+            # Visitors are welcome to try the broker, and may publish anything.
+            return
+
+    def _tell(self, state: State) -> None:
+        name = state["id"]
+        before = {gear["id"]: gear for gear in self.states.get(name, {}).get("gears", ())}
+        lines = []
+        for gear in state["gears"]:
+            old = before.get(gear["id"], {})
+            if gear["fitted"] != old.get("fitted"):
+                lines.append(f"{gear['id']} replaced: its new life starts, and its mate stays worn")
+            elif (name, gear["id"]) == (self._lead, state["limiting_gear"]):
+                lines += _readings(gear, old)
+        lines += map(_alert, self._alerts.pop(name, ()))
+        self.states[name] = state
+        for line in lines:
+            self._say(f"{(state['as_of'] or '')[:10]:10}  {name:7}  {line}")
+
+
+def _readings(gear: State, old: State) -> list[str]:
+    lines = []
+    if gear["last_measured"] != old.get("last_measured"):
+        life = gear["remaining_hours"]
+        lines.append(
+            f"{gear['id']} {gear['relative_wear_pct']:4.1f} % thinner, K_u {gear['k_u']:.2f}, "
+            f"{life['p50']:,.0f} h left ({life['p05']:,.0f} to {life['p95']:,.0f})"
+        )
+    if gear["relative_wear_pct"] > HARMLESS_WEAR_PCT >= old.get("relative_wear_pct", 0):
+        lines.append(f"{gear['id']} has passed {HARMLESS_WEAR_PCT:g} %: K_u is rising, so its teeth weaken")
+    return lines
+
+
+def _alert(alert: State) -> str:
+    if alert["state"] == "active":
+        return f"ALERT {alert['severity']}, {alert['kind']}: {alert['text']}"
+    return f"alert {alert['state']}: {alert['kind']} of {alert['gear']}"
