@@ -3,6 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Mapping
+from typing import Literal
 
 import msgspec
 from sqlalchemy import Connection
@@ -14,7 +15,7 @@ from monitor.mqtt.home_assistant import discovery_messages
 from monitor.mqtt.link import Link
 from monitor.store import alerts, derived, registry
 from monitor.store.database import Database
-from monitor.store.payloads import Alert
+from monitor.store.payloads import Alert, DaemonStatus
 from monitor.store.registry import Progress
 from monitor.times import iso, now_us
 
@@ -22,12 +23,12 @@ _MOST_IN_FLIGHT = 500
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 2.0, 300.0
 
 
-def status_payload(status: str, health: Health | None = None) -> bytes:
+def status_payload(status: Literal["up", "down"], health: Health | None = None) -> bytes:
     """Without counters it is the last will, which is written long before it is sent."""
     if health is None:
-        return msgspec.json.encode({"status": status})
+        return msgspec.json.encode(DaemonStatus(status))
     counters = {name: getattr(health, name) for name in ("messages", "samples", "rejected", "commits")}
-    return msgspec.json.encode({"status": status, "time": iso(now_us()), "fault": health.fault(), **counters})
+    return msgspec.json.encode(DaemonStatus(status, iso(now_us()), health.fault(), **counters))
 
 
 class Publisher:

@@ -107,13 +107,13 @@ class NativeTopics:
             self._intake.sensor_wear(gearbox, time_us, item.gear, item.wear_mm)
 
     def _inspection(self, gearbox: str, item: InspectionPayload, time_us: int) -> None:
-        self._intake.inspection(gearbox, Inspection(**_fact_fields(item, time_us)))
+        self._intake.inspection(gearbox, Inspection(**fact_fields(item, time_us)))
 
     def _maintenance(self, gearbox: str, item: MaintenancePayload, time_us: int) -> None:
-        self._intake.maintenance(gearbox, Maintenance(**_fact_fields(item, time_us)))
+        self._intake.maintenance(gearbox, Maintenance(**fact_fields(item, time_us)))
 
 
-def _fact_fields(item: InspectionPayload | MaintenancePayload, time_us: int) -> dict[str, Any]:
+def fact_fields(item: InspectionPayload | MaintenancePayload, time_us: int) -> dict[str, Any]:
     fields = msgspec.structs.asdict(item)
     del fields["time"]
     return fields | {"time_us": time_us, "note": item.note or ""}

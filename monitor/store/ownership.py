@@ -25,6 +25,11 @@ _SPARE_LOCKS = """
         - (SELECT count(*) FROM pg_locks WHERE locktype = 'advisory')
 """
 
+_HELD_KEYS = """
+    SELECT classid::bigint << 32 | objid::bigint FROM pg_locks WHERE locktype = 'advisory' AND granted
+        AND database = (SELECT oid FROM pg_database WHERE datname = current_database())
+"""
+
 
 class AlreadyOwned(GearwatchError):
     """Another daemon has these gearboxes."""
@@ -125,8 +130,7 @@ class AdvisoryLocks:
         self._ask("SELECT 1")
 
     def _call(self, function: str, names: Collection[str]) -> list[bool]:
-        digests = (hashlib.sha256(f"gearwatch {name}".encode()).digest() for name in names)
-        keys = [int.from_bytes(digest[:8], signed=True) for digest in digests]
+        keys = list(map(_lock_key, names))
         return self._ask(f"SELECT {function}(key) FROM unnest(CAST(:keys AS bigint[])) AS key", keys=keys)
 
     def _ask(self, query: str, **values: object) -> list[Any]:
@@ -151,6 +155,17 @@ Locks = FileLocks | AdvisoryLocks
 
 def locks_for(db: Database) -> Locks:
     return FileLocks(db, db.path) if db.path else AdvisoryLocks(db)
+
+
+def _lock_key(name: str) -> int:
+    return int.from_bytes(hashlib.sha256(f"gearwatch {name}".encode()).digest()[:8], signed=True)
+
+
+def live_sessions(connection: Connection) -> set[str]:
+    """On PostgreSQL, the sessions whose daemon is running now. It takes no lock."""
+    held = set(connection.scalars(text(_HELD_KEYS)))
+    known = connection.scalars(select(gearboxes.c.session).distinct())
+    return {session for session in known if _lock_key(f"client id {session}") in held}
 
 
 def lock_names(ids: Collection[str]) -> list[str]:

@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Literal
 
-from msgspec import Struct, field
+from msgspec import UNSET, Struct, UnsetType, field
 
 Severity = Literal["warning", "critical"]
 Health = Literal["ok", "warning", "critical"]
@@ -120,3 +120,15 @@ class GearboxState(Struct, kw_only=True):
     gears: list[GearState]
     alerts: list[Alert] = field(default_factory=list)
     notes: list[str]
+
+
+class DaemonStatus(Struct):
+    """The last will has `status` alone. Counters run from the daemon's start."""
+
+    status: Literal["up", "down"]
+    time: str | UnsetType = UNSET
+    fault: str | UnsetType | None = UNSET
+    messages: int | UnsetType = UNSET
+    samples: int | UnsetType = UNSET
+    rejected: int | UnsetType = UNSET
+    commits: int | UnsetType = UNSET
