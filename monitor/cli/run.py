@@ -5,9 +5,6 @@ import threading
 
 import click
 
-from monitor.cli.common import get_config, log_to_stderr
-from monitor.daemon.service import Service
-
 _STOP_S = 4.3
 
 
@@ -17,22 +14,34 @@ _STOP_S = 4.3
 )
 def command(standby: bool) -> None:
     """Run the daemon. SIGTERM or Ctrl-C stops it, and SIGHUP reloads the config."""
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    stop, reload = threading.Event(), threading.Event()
+    stop_on_signals(stop, reload)
+    # These take seconds to load on a small box, and a signal may come meanwhile.
+    from monitor.cli.common import get_config, log_to_stderr
+    from monitor.daemon.service import Service
+
     log_to_stderr(logging.INFO)
     service = Service(get_config(), standby=standby)
-    signal.signal(signal.SIGHUP, lambda *_: service.reload.set())
-    stop_on_signals(service.stop)
+    service.stop, service.reload = stop, reload
     service.run()
 
 
-def stop_on_signals(stop: threading.Event) -> None:
-    def enforce() -> None:
-        stop.wait()
+def stop_on_signals(stop: threading.Event, reload: threading.Event | None = None) -> None:
+    """A thread hears them, as Python runs no handler while the main thread is stuck in a library."""
+    heard, told = os.pipe()
+    os.set_blocking(told, False)
+    signal.set_wakeup_fd(told, warn_on_full_buffer=False)
+    events = {signal.SIGTERM: stop, signal.SIGINT: stop} | ({signal.SIGHUP: reload} if reload else {})
+    for number in events:
+        signal.signal(number, lambda *_: None)
+
+    def listen() -> None:
+        while not stop.is_set():
+            if event := events.get(signal.Signals(os.read(heard, 1)[0])):
+                event.set()
         # Safe at any point: nothing is acknowledged before it is committed.
         threading.Event().wait(_STOP_S)
         logging.getLogger(__name__).warning("something hangs; stopping without it")
         os._exit(0)
 
-    threading.Thread(target=enforce, name="deadline", daemon=True).start()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, lambda *_: stop.set())
+    threading.Thread(target=listen, name="signals", daemon=True).start()

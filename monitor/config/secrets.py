@@ -28,6 +28,8 @@ class Secret:
     def reveal(self) -> str:
         if not (text := self._origin.read()):
             raise UsageError(f"{self._origin.key} is empty; give it a value or remove the key")
+        if any(char == "\0" or "\ud800" <= char <= "\udfff" for char in text):
+            raise UsageError(f"{self._origin.key} is not UTF-8 text")
         return text
 
 
@@ -54,7 +56,7 @@ class Origin:
             return (folder / self.value).read_text(encoding="utf-8-sig").rstrip("\r\n")
         except OSError as error:
             raise UsageError(f"{self.key}: cannot read {folder / self.value}: {error.strerror}") from None
-        except UnicodeError:
+        except ValueError:
             raise UsageError(f"{self.key}: {folder / self.value} is not UTF-8 text") from None
 
 

@@ -3,6 +3,8 @@
 import logging
 import time
 
+from monitor.errors import printable
+
 log = logging.getLogger("monitor.daemon")
 
 _REPEAT_S = 600
@@ -22,7 +24,7 @@ class Complaint:
         self.text = text
         waited_s = time.monotonic() - self._logged_at
         if waited_s > _REPEAT_S or (text != self._logged and waited_s > _SOONEST_S):
-            log.error("%s; trying again", text)
+            log.error("%s; trying again", printable(text))
             self._logged, self._logged_at = text, time.monotonic()
 
     def drop(self) -> None:

@@ -27,8 +27,7 @@ def try_database(config: Config) -> str:
             return f"{db.name} will be created"
         with db.connect() as connection:
             stored = migrate.stored_format(db, connection)
-            if db.path and (verdict := connection.exec_driver_sql("PRAGMA quick_check(1)").scalar()) != "ok":
-                raise db.corrupt(str(verdict))
+            db.check_intact(connection)
         if db.path and not os.access(db.path, os.W_OK):
             raise GearwatchError(f"{db.name} is not writable")
         return f"{db.name}, {f'format {stored}' if stored else 'empty'}"

@@ -18,7 +18,7 @@ from monitor.times import now_us
 
 log = logging.getLogger(__name__)
 
-_FIRST_RUN, _EVERY = timedelta(seconds=20), timedelta(hours=1)
+_FIRST_RUN, _EVERY = timedelta(seconds=5), timedelta(hours=1)
 _CLOCK_JUMP_S = 60
 # Between chunks, so that intake gets the write lock.
 _PAUSE_S = 0.12

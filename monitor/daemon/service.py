@@ -10,10 +10,10 @@ from monitor.config.schema import Config
 from monitor.daemon.complaints import Complaint
 from monitor.daemon.housekeeping import Housekeeping
 from monitor.daemon.systemd import Notifier
-from monitor.daemon.webhook import WebhookSender
+from monitor.daemon.webhook import WebhookSender, address_and_headers
 from monitor.daemon.worker import Worker
 from monitor.engine.alerting import retire
-from monitor.errors import GearwatchError, UsageError
+from monitor.errors import GearwatchError, UsageError, printable
 from monitor.health import Health
 from monitor.mqtt.embedded import embedded_broker
 from monitor.mqtt.link import tls_context
@@ -26,6 +26,8 @@ log = logging.getLogger(__name__)
 _RETRY_S = 0.5
 _CHECK_EVERY_S = 1.0
 _WEB_RETRY_S = 30
+# A larger file would take too long at every start. `check` and each backup read it whole.
+_CHECKED_UP_TO_BYTES = 256 * 2**20
 
 
 def check_runnable(config: Config) -> None:
@@ -36,8 +38,7 @@ def check_runnable(config: Config) -> None:
         tls_context(config.mqtt)
         secrets = [config.mqtt.password, config.database.password, config.http.password, config.http.token]
         if config.webhook:
-            config.webhook.revealed_url()
-            secrets.append(config.webhook.token)
+            address_and_headers(config.webhook)
         for secret in filter(None, secrets):
             secret.reveal()
     except UsageError as error:
@@ -72,7 +73,9 @@ class Service:
                 while not self.stop.is_set():
                     self._turn()
                 self._notifier.send("STOPPING=1")
+                self._wind_down(say_down=True, flush=True)
             finally:
+                # After an error nothing more is written: the database may be corrupt.
                 self._wind_down(say_down=True)
                 self._locks.release()
         log.info("stopped")
@@ -116,8 +119,6 @@ class Service:
             if not self._standing_by:
                 log.info("standing by: %s", fault)
             self._standing_by = True
-            if self._worker:
-                self._worker.hang_up(say_down=False)
             self._wind_down(say_down=False)
             self._wait_out(f"standing by: {fault}")
 
@@ -127,7 +128,17 @@ class Service:
 
     def _claim(self, config: Config) -> None:
         """Also after each fault, as the database may have been restored or have dropped our locks."""
-        migrate.prepare(self._db, create=self._session is None)
+        starting = self._session is None
+        if starting and not self._standing_by:
+            migrate.create_file(self._db)
+        # Before anything is written, so that a second daemon of a newer release migrates nothing.
+        self._locks.take(ownership.lock_names(config.gearboxes))
+        if starting and self._db.path:
+            with self._db.connect() as connection:
+                if self._db.path.stat().st_size <= _CHECKED_UP_TO_BYTES:
+                    self._db.check_intact(connection)
+        migrate.prepare(self._db, create=starting)
+        self._locks.check()
         session = ownership.take_over(
             self._db, self._locks, config.gearboxes, config.mqtt.client_id or self._session
         )
@@ -163,6 +174,7 @@ class Service:
             try:
                 log.info("dashboard at %s", self._of_config.enter_context(serving(config, self.health)))
                 self._has_web = True
+                self._web_fault.drop()
             except GearwatchError as fault:
                 self._web_fault.make(str(fault))
                 self._web_at = now + _WEB_RETRY_S
@@ -173,12 +185,12 @@ class Service:
         if self._housekeeping:
             self._housekeeping.follow_clock()
 
-    def _wind_down(self, *, say_down: bool) -> None:
+    def _wind_down(self, *, say_down: bool, flush: bool = False) -> None:
         worker, self._worker, self._housekeeping, self._claimed = self._worker, None, None, False
         with self._of_config:
             if worker:
                 try:
-                    if not self._standing_by:
+                    if flush:
                         worker.flush()
                 finally:
                     worker.hang_up(say_down)
@@ -193,11 +205,13 @@ class Service:
             if self.health.database_fault and self._worker:
                 raise DatabaseUnavailable(self.health.database_fault)
             if self._worker:
-                self._locks.take([f"gearbox {id}" for id in new.gearboxes])
-        except GearwatchError as error:
-            log.error("not reloaded, the old config stays: %s", error)
+                self._locks.check()
+                self._locks.take(ownership.lock_names(new.gearboxes))
+        except Exception as error:
+            why = str(error) if isinstance(error, GearwatchError) else type(error).__name__
+            log.error("not reloaded, the old config stays: %s", printable(why))
             return
-        self._wind_down(say_down=(new.mqtt, new.daemon) != (self.config.mqtt, self.config.daemon))
+        self._wind_down(say_down=(new.mqtt, new.daemon) != (self.config.mqtt, self.config.daemon), flush=True)
         self.config, self._retry_at = new, 0.0
         log.info("reloaded %s", new.path)
 

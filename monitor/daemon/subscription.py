@@ -15,15 +15,18 @@ class Subscription:
         self._link, self._missing = link, list(filters)
         self.fault: str | None = None
         self._retry_at = 0.0
-        if obsolete := sorted(set(earlier) - set(filters)):
-            link.unsubscribe(obsolete)
         self._asked: int | None = link.subscribe(self._missing) if filters else None
+        # In this order, or a topic that is in both an old and a new filter would go unheard for a moment.
+        obsolete = sorted(set(earlier) - set(filters))
+        self._dropping = link.unsubscribe(obsolete) if obsolete else None
 
     @property
     def is_complete(self) -> bool:
-        return not self._missing
+        return not self._missing and self._dropping is None
 
     def follow_up(self, now: float) -> None:
+        if self._dropping is not None and self._link.answer(self._dropping) is not None:
+            self._dropping = None
         if self._asked is None:
             if self._missing and now >= self._retry_at:
                 self._asked = self._link.subscribe(self._missing)

@@ -18,7 +18,8 @@ class Notifier:
     def send(self, message: str) -> None:
         if self._address:
             with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
-                channel.setblocking(False)
+                # Its queue can be full at boot, and a lost READY would fail the start.
+                channel.settimeout(1)
                 channel.sendto(message.encode(), self._address)
 
     def ready(self, status: str) -> None:

@@ -1,6 +1,7 @@
 """The daemon's loop under one config. One thread does it all, so acknowledgements keep their order."""
 
 import logging
+import re
 import socket
 import time
 from contextlib import suppress
@@ -13,14 +14,17 @@ from monitor.daemon.publisher import Publisher, status_payload
 from monitor.daemon.subscription import Subscription
 from monitor.errors import UsageError
 from monitor.health import Health
-from monitor.mqtt.link import BrokerFault, Link, connect
-from monitor.store import journal, ownership, registry
+from monitor.mqtt.link import CONNECT_S, BrokerFault, Link, connect
+from monitor.store import ownership, registry
 from monitor.store.database import Database, DatabaseUnavailable
 
 log = logging.getLogger(__name__)
 
 _IDLE_S = 0.25
 _LOOK_EVERY_S = 1.0
+# A look reads a row of each gearbox, so between pieces of work it gets at most this share of our time.
+_LOOK_SHARE = 0.1
+_STALLED_S = 0.002
 _STATUS_EVERY_S = 30
 _LONGEST_RETRY_S = 5.0
 _FLUSH_S = 2.0
@@ -32,11 +36,11 @@ class Worker:
         self._inbox = Inbox(db, config, session, health)
         self._agenda = Agenda(db, config, session)
         self._filters = self._inbox.router.filters(only_ours=config.database.is_shared)
-        name = config.daemon.name or (socket.gethostname() if db.path else session)
+        name = config.daemon.name or re.sub("[/+#]", "_", socket.gethostname() if db.path else session)
         self._status_topic = f"{config.mqtt.prefix}/_daemon/{name}/status"
         self._broker = Complaint("the broker is back")
         self._online: tuple[Link, Subscription, Publisher] | None = None
-        self._connect_at = self._look_at = self._status_at = 0.0
+        self._connect_at = self._may_look_at = self._status_at = 0.0
         self._retry_s = 0.25
         self._told_fault: str | None = None
         self._quiet = False
@@ -48,8 +52,7 @@ class Worker:
     def resume(self) -> None:
         """At the start, and when the database is back. Time without it was no silence of a gearbox."""
         self._heard_at = dict.fromkeys(self._config.gearboxes, time.monotonic())
-        # A dead daemon's journal may hold samples of gearboxes that are ours now.
-        journal.drain(self._db)
+        self._look_at = 0.0
         with self._db.connect() as connection:
             self._silent = registry.silent_ids(connection) & set(self._config.gearboxes)
 
@@ -62,8 +65,12 @@ class Worker:
         """Take in what the broker has, waiting a little for it. Needs no database."""
         now = time.monotonic()
         patience_s = self._inbox.patience_s(self._link) if database_ok else _IDLE_S
+        if database_ok and self._link and self._link.may_be_stalled:
+            patience_s = min(patience_s, _STALLED_S)
         # Between pieces of work the write lock is left free for a moment, for other programs.
         wait_s = min(patience_s, 0.005 if self._agenda.has_work and database_ok else _IDLE_S)
+        if database_ok:
+            wait_s = min(wait_s, max(0.005, self._look_at - now))
         try:
             if self._inbox.is_overfull and not database_ok:
                 self.hang_up()
@@ -88,9 +95,14 @@ class Worker:
 
     def _connect(self) -> None:
         will = (self._status_topic, status_payload("down"))
-        link = connect(self._config.mqtt, self._inbox.receive, session=self._session, will=will)
+        # A slow line gets more time at each try.
+        patience_s = CONNECT_S + self._retry_s
+        link = connect(
+            self._config.mqtt, self._inbox.receive, session=self._session, will=will, patience_s=patience_s
+        )
         subscription = Subscription(link, self._filters, self._earlier_filters)
-        self._online = link, subscription, Publisher(self._db, self._config, self._session, link)
+        publisher = Publisher(self._db, self._config, self._session, link, self._status_topic)
+        self._online = link, subscription, publisher
         self._look_at = self._status_at = 0.0
         log.info("connected to %s on MQTT %s as %s", link.name, "5" if link.is_v5 else "3.1.1", self._session)
 
@@ -107,9 +119,7 @@ class Worker:
             if self._status_at:
                 self._retry_s = 0.25
             self._status_at, self._told_fault = now + _STATUS_EVERY_S, self._health.fault()
-            publisher.send(
-                self._status_topic, status_payload("up" if subscription.is_complete else "down", self._health)
-            )
+            publisher.send_status(status_payload("up" if subscription.is_complete else "down", self._health))
 
     def _lose_broker(self, why: str) -> None:
         self._broker.make(why)
@@ -124,10 +134,14 @@ class Worker:
         now = time.monotonic()
         if self._quiet or self._inbox.is_due(now):
             self._commit(now)
-        if self._agenda.work(now) or now >= self._look_at:
-            self._look_at = now + _LOOK_EVERY_S
-            self._watch_silence(now)
+        if self._agenda.work(now):
+            self._look_at = min(self._look_at, self._may_look_at)
+        if (started := time.monotonic()) >= self._look_at:
+            cpu_s = time.thread_time()
+            self._watch_silence(started)
             self._look()
+            self._look_at = started + _LOOK_EVERY_S
+            self._may_look_at = started + (time.thread_time() - cpu_s) / _LOOK_SHARE
 
     def _commit(self, now: float) -> None:
         batch, heard = self._inbox.commit(self._link)
@@ -172,7 +186,7 @@ class Worker:
         if self._online is None:
             return
         _, subscription, publisher = self._online
-        if subscription.is_complete and set(self._earlier_filters) - set(self._filters):
+        if subscription.is_complete and self._earlier_filters is not self._filters:
             with self._db.write() as connection:
                 ownership.save_filters(connection, self._session, self._filters)
             self._earlier_filters = self._filters
@@ -194,6 +208,8 @@ class Worker:
                 self._online[0].poll(0.02)
                 self._online[2].collect_answers()
             self._commit(time.monotonic())
+            if self._online:
+                self._online[2].strike_delivered()
 
     def hang_up(self, say_down: bool = True) -> None:
         link, self._online = self._link, None

@@ -6,45 +6,49 @@ from collections.abc import Iterator
 
 import msgspec
 
-from monitor.config.schema import Config
+from monitor.config.schema import Config, Gearbox
 
-# Name, path in a gear's state, and unit.
+# Name, path in a gear's state, unit, and decimals shown.
 _GEAR_SENSORS = (
-    ("wear", "wear_mm", "mm"),
-    ("thinning", "relative_wear_pct", "%"),
-    ("life left at least", "remaining_hours.p05", "h"),
-    ("life left likely", "remaining_hours.p50", "h"),
+    ("wear", "wear_mm", "mm", 3),
+    ("thinning", "relative_wear_pct", "%", 1),
+    ("life left at least", "remaining_hours.p05", "h", 0),
+    ("life left likely", "remaining_hours.p50", "h", 0),
 )
 
 
-def discovery_messages(config: Config) -> Iterator[tuple[str, bytes]]:
+def discovery_messages(config: Config, gearbox: Gearbox, status_topic: str) -> Iterator[tuple[str, bytes]]:
     if config.home_assistant is None:
         return
-    for gearbox in config.gearboxes.values():
-        state_topic = f"{config.mqtt.prefix}/{gearbox.id}/state"
-        device_id = _slug(f"{config.mqtt.prefix} {gearbox.id}")
-        sensors: list[dict[str, object]] = [
-            {"name": "severity", "value_template": "{{ value_json.severity }}", "device_class": "enum"}
-            | {"options": ["ok", "warning", "critical"]}
+    device_id = _slug(f"{config.mqtt.prefix} {gearbox.id}")
+    sensors: list[dict[str, object]] = [
+        {"name": "severity", "value_template": "{{ value_json.severity }}", "device_class": "enum"}
+        | {"options": ["ok", "warning", "critical"]}
+    ]
+    for index, gear in enumerate(gearbox.design.gear_ids):
+        sensors += [
+            {
+                "name": f"{gear} {name}",
+                "value_template": f"{{{{ value_json.gears[{index}].{path} }}}}",
+                "unit_of_measurement": unit,
+                "suggested_display_precision": decimals,
+                "state_class": "measurement",
+            }
+            for name, path, unit, decimals in _GEAR_SENSORS
         ]
-        for index, gear in enumerate(gearbox.design.gear_ids):
-            sensors += [
-                {
-                    "name": f"{gear} {name}",
-                    "value_template": f"{{{{ value_json.gears[{index}].{path} }}}}",
-                    "unit_of_measurement": unit,
-                    "state_class": "measurement",
-                }
-                for name, path, unit in _GEAR_SENSORS
-            ]
-        device = {"identifiers": [device_id], "name": gearbox.id, "model": gearbox.design.name}
-        for sensor in sensors:
-            key = _slug(str(sensor["name"]))
-            sensor |= {"unique_id": f"{device_id}_{key}", "state_topic": state_topic, "device": device}
-            yield (
-                f"{config.home_assistant.discovery_prefix}/sensor/{device_id}/{key}/config",
-                msgspec.json.encode(sensor),
-            )
+    shared = {
+        "device": {"identifiers": [device_id], "name": gearbox.id, "model": gearbox.design.name},
+        "state_topic": f"{config.mqtt.prefix}/{gearbox.id}/state",
+        # Without the daemon, a retained "ok" must not pass for news.
+        "availability_topic": status_topic,
+        "availability_template": "{{ 'online' if value_json.status == 'up' else 'offline' }}",
+    }
+    for sensor in sensors:
+        key = _slug(str(sensor["name"]))
+        yield (
+            f"{config.home_assistant.discovery_prefix}/sensor/{device_id}/{key}/config",
+            msgspec.json.encode(sensor | shared | {"unique_id": f"{device_id}_{key}"}),
+        )
 
 
 def _slug(name: str) -> str:

@@ -1,10 +1,12 @@
 """One connection to a broker, driven from the caller's own loop. After a fault, make a new one."""
 
+import math
 import select
 import socket
 import ssl
 import time
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage
@@ -18,7 +20,11 @@ from monitor.errors import GearwatchError, UsageError
 
 # Unacknowledged messages that an MQTT 5 broker may send us.
 RECEIVE_MAXIMUM = 5000
-_CONNECT_S = 2.5
+CONNECT_S = 2.5
+# An MQTT 5 broker drops what is larger. It would not fit a small box's memory, at any redelivery.
+_MOST_PACKET_BYTES = 64 * 1024 * 1024
+# A wait this long may have been the broker's wait for us. What it teaches holds for a while.
+_STALL_S, _STALL_RECALLED_S = 0.9, 10
 _KEEPALIVE_S = 30
 _NEVER_EXPIRES = 0xFFFFFFFF
 _UNSUPPORTED_PROTOCOL = 0x84
@@ -58,15 +64,16 @@ def connect(
     *,
     session: str | None = None,
     will: tuple[str, bytes] | None = None,
+    patience_s: float = CONNECT_S,
 ) -> "Link":
     """With a `session`, the broker keeps our messages under that client id while we are away."""
     if settings.protocol != "3.1.1" and not settings.embedded:
         try:
-            return Link(settings, MQTTProtocolVersion.MQTTv5, receiver, session, will)
+            return Link(settings, MQTTProtocolVersion.MQTTv5, receiver, session, will, patience_s)
         except _WrongProtocol:
             if settings.protocol == "5":
                 raise
-    return Link(settings, MQTTProtocolVersion.MQTTv311, receiver, session, will)
+    return Link(settings, MQTTProtocolVersion.MQTTv311, receiver, session, will, patience_s)
 
 
 class Link:
@@ -77,6 +84,7 @@ class Link:
         receiver: Receiver | None,
         session: str | None,
         will: tuple[str, bytes] | None,
+        patience_s: float,
     ) -> None:
         host, port = settings.address
         self.name = f"{host}:{port}"
@@ -88,7 +96,8 @@ class Link:
         self._receiver = receiver
         self._connack: ReasonCode | None = None
         self._goodbye: ReasonCode | None = None
-        self._packets = 0
+        self._packets = self._stalled_with = 0
+        self._oldest_at = self._stalled_at = -math.inf
 
         client = self._client = Client(
             CallbackAPIVersion.VERSION2,
@@ -98,7 +107,7 @@ class Link:
             reconnect_on_failure=False,
             manual_ack=True,
         )
-        client.connect_timeout = _CONNECT_S
+        client.connect_timeout = patience_s
         client.on_connect = self._on_connect
         client.on_disconnect = self._on_disconnect
         client.on_message = self._on_message
@@ -110,7 +119,7 @@ class Link:
                 settings.username, settings.password.reveal() if settings.password else None
             )
         if context := tls_context(settings):
-            context.sslsocket_class = _PromptSocket
+            context.sslsocket_class = _prompt_socket(patience_s)
             client.tls_set_context(context)
         if will:
             client.will_set(*will, qos=1, retain=True)
@@ -125,6 +134,7 @@ class Link:
         if self.is_v5:
             properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
             properties.ReceiveMaximum = RECEIVE_MAXIMUM
+            properties.MaximumPacketSize = _MOST_PACKET_BYTES
             properties.SessionExpiryInterval = _NEVER_EXPIRES if persistent else 0
             options = {"clean_start": not persistent, "properties": properties}
         try:
@@ -132,7 +142,7 @@ class Link:
             self._socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         except (OSError, ValueError) as error:
             raise BrokerFault(f"cannot reach the broker at {self.name}: {error}") from None
-        deadline = time.monotonic() + _CONNECT_S
+        deadline = time.monotonic() + self._client.connect_timeout
         try:
             while self._connack is None and time.monotonic() < deadline:
                 self.poll(0.1, most_reads=1)
@@ -166,6 +176,8 @@ class Link:
 
     def _on_message(self, _client: Client, _data: object, message: MQTTMessage) -> None:
         self._packets += 1
+        if not self.unacknowledged:
+            self._oldest_at = time.monotonic()
         self.unacknowledged.append((message.mid, message.qos))
         try:
             topic = message.topic
@@ -200,8 +212,17 @@ class Link:
         self._socket()
         return bool(readable or buffered)
 
+    @property
+    def may_be_stalled(self) -> bool:
+        """On MQTT 3.1.1 a broker does not tell how many messages it sends before it waits for us."""
+        recalled = not self.is_v5 and time.monotonic() - self._stalled_at < _STALL_RECALLED_S
+        return recalled and len(self.unacknowledged) >= self._stalled_with
+
     def acknowledge(self, count: int) -> None:
         """The oldest `count` messages, in the order they came."""
+        if count and time.monotonic() - self._oldest_at >= _STALL_S:
+            self._stalled_with, self._stalled_at = count, time.monotonic()
+        self._stalled_with = max(self._stalled_with, count)
         done, self.unacknowledged = self.unacknowledged[:count], self.unacknowledged[count:]
         for mid, qos in done:
             self._client.ack(mid, qos)
@@ -244,9 +265,13 @@ class Link:
             left_open.close()
 
 
-class _PromptSocket(ssl.SSLSocket):
+@cache
+def _prompt_socket(patience_s: float) -> type[ssl.SSLSocket]:
     """paho would wait a whole keep-alive for a handshake, and we must be able to stop sooner."""
 
-    def do_handshake(self, block: bool = False) -> None:
-        self.settimeout(_CONNECT_S)
-        super().do_handshake(block)
+    class PromptSocket(ssl.SSLSocket):
+        def do_handshake(self, block: bool = False) -> None:
+            self.settimeout(patience_s)
+            super().do_handshake(block)
+
+    return PromptSocket

@@ -1,5 +1,6 @@
 """Connections and transactions, alike on SQLite and PostgreSQL."""
 
+import re
 import sqlite3
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -7,11 +8,15 @@ from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any, Self
+from weakref import WeakSet
 
 from sqlalchemy import URL, Connection, Engine, QueuePool, Table, create_engine, exc, make_url
 
 from monitor.config.schema import Config
 from monitor.errors import GearwatchError, UsageError
+
+# PostgreSQL's error codes.
+_TOO_LARGE, _FORBIDDEN_OR_ABSENT = "54", ("42501", "42P01", "3F000")
 
 
 class DatabaseUnavailable(GearwatchError):
@@ -33,6 +38,7 @@ class Database:
             self.path = config.path.parent / settings.url.removeprefix("sqlite:///")
             self.name = str(self.path)
             self.engine = _sqlite_engine(self.path, patience_s)
+            _OPEN_FILES.add(self)
         else:
             try:
                 url = make_url(settings.url).set(drivername="postgresql+psycopg")
@@ -40,7 +46,8 @@ class Database:
                 raise UsageError(
                     f"{config.path}: database.url: expected postgresql://USER@HOST:PORT/DATABASE"
                 ) from None
-            if "@" in (url.host or ""):
+            # The rest of a password with an @ in it would pass for the host, and show in messages.
+            if re.search(r"://[^:/]*:[^@]*@.*@", settings.url, re.DOTALL):
                 raise UsageError(f"{config.path}: database.url: move the password to database.password_file")
             if settings.password:
                 url = url.set(password=settings.password.reveal())
@@ -84,11 +91,20 @@ class Database:
         """None for what is a fault of ours, not the database's."""
         cause = getattr(error, "orig", error)
         words = " ".join(str(cause).split())
-        if getattr(cause, "sqlite_errorcode", 0) & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
+        code, state = getattr(cause, "sqlite_errorcode", 0) & 0xFF, getattr(cause, "sqlstate", None) or ""
+        if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
             return self.corrupt(words)
+        if code == sqlite3.SQLITE_IOERR:
+            words += "; the disk may be full or failing"
+        if state.startswith(_TOO_LARGE):
+            return None
         passing = exc.OperationalError | exc.InterfaceError | exc.InternalError | exc.TimeoutError
-        forbidden = getattr(cause, "sqlstate", None) == "42501"
-        if forbidden or isinstance(error, passing | sqlite3.OperationalError):
+        connecting = isinstance(error, exc.ProgrammingError) and error.statement is None
+        if (
+            connecting
+            or state in _FORBIDDEN_OR_ABSENT
+            or isinstance(error, passing | sqlite3.OperationalError)
+        ):
             return DatabaseUnavailable(f"cannot use the database {self.name}: {words}")
         return None
 
@@ -98,6 +114,11 @@ class Database:
             "move it aside, and restore a backup"
         )
 
+    def check_intact(self, connection: Connection) -> None:
+        """Reads the whole of an SQLite file."""
+        if self.path and (verdict := connection.exec_driver_sql("PRAGMA quick_check(1)").scalar()) != "ok":
+            raise self.corrupt(" ".join(str(verdict).split()))
+
     def _check_file_in_place(self) -> None:
         """SQLite would go on writing to a file that was deleted or moved, and those writes would be lost."""
         if self.path is None:
@@ -105,12 +126,21 @@ class Database:
         try:
             status = self.path.stat()
         except OSError as error:
-            self.engine.dispose()
+            self._let_go()
             raise DatabaseUnavailable(f"cannot use the database {self.name}: {error.strerror}") from None
         known, self._identity = self._identity, (status.st_dev, status.st_ino)
         if known not in (None, self._identity):
-            self.engine.dispose()
+            self._let_go()
             raise DatabaseUnavailable(f"the database {self.name} was replaced by another file")
+
+    def _let_go(self) -> None:
+        """All at once: a connection to the old file that closed later would drop the new ones' locks."""
+        for db in list(_OPEN_FILES):
+            if db.path == self.path:
+                db.engine.dispose()
+
+
+_OPEN_FILES: WeakSet[Database] = WeakSet()
 
 
 def _sqlite_engine(path: Path, patience_s: float) -> Engine:
@@ -133,7 +163,12 @@ def _postgresql_engine(url: URL, patience_s: float) -> Engine:
     )
     defaults = {"connect_timeout": "3", "keepalives_idle": "15", "tcp_user_timeout": "30000"}
     query = {**defaults, **url.query, "options": f"{options} {url.query.get('options', '')}"}
-    return create_engine(url.set(query=query), pool_size=3, pool_use_lifo=True, pool_pre_ping=True)
+    try:
+        return create_engine(url.set(query=query), pool_size=3, pool_use_lifo=True, pool_pre_ping=True)
+    except ImportError:
+        raise UsageError("PostgreSQL needs its client library; install libpq5") from None
+    except exc.ArgumentError:
+        raise UsageError("database.url: its hosts and ports do not pair up") from None
 
 
 def insert_new(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:

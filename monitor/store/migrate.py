@@ -14,19 +14,29 @@ _MIGRATION_LOCK = 0x67656172
 
 
 def prepare(db: Database, *, create: bool = True) -> None:
-    if create and db.path and not db.path.exists():
-        try:
-            db.path.parent.mkdir(parents=True, exist_ok=True)
-            db.path.touch()
-        except OSError as error:
-            raise DatabaseUnavailable(f"cannot create the database {db.name}: {error.strerror}") from None
+    if create:
+        create_file(db)
     with db.connect() as connection:
         current = stored_format(db, connection)
+        if current is None and not create:
+            # It may be in the middle of a restore, which our tables would make fail.
+            raise DatabaseUnavailable(
+                f"the database {db.name} is empty; restore it, or restart to begin anew"
+            )
         if db.path:
             # Readers and the writer then never block each other.
             connection.exec_driver_sql("PRAGMA journal_mode = WAL")
     if current != FORMATS[-1]:
         _upgrade(db)
+
+
+def create_file(db: Database) -> None:
+    try:
+        if db.path and not db.path.exists():
+            db.path.parent.mkdir(parents=True, exist_ok=True)
+            db.path.touch()
+    except OSError as error:
+        raise DatabaseUnavailable(f"cannot create the database {db.name}: {error.strerror}") from None
 
 
 def stored_format(db: Database, connection: Connection) -> str | None:
