@@ -1,17 +1,71 @@
-"""The Flask application."""
+"""The Flask application: its parts, its errors and its headers."""
 
-from flask import Flask
+from typing import Any
+
+from flask import Flask, Response, render_template, request
+from werkzeug.exceptions import HTTPException
+from werkzeug.routing import BaseConverter
 
 from monitor.config.schema import Config
+from monitor.errors import GearwatchError, UsageError
 from monitor.health import Health
 from monitor.store.database import Database
+from monitor.web import api, forms, monitoring, pages, wording
+from monitor.web.guard import Guard
+from monitor.web.site import Site, json_response
+
+_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'self'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
+    ),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+}
+
+
+class _GearboxId(BaseConverter):
+    """Browsers take the ids `.` and `..` for steps in a path. A plus, which no id holds, shields them."""
+
+    def to_url(self, value: Any) -> str:
+        return "+" * (value in (".", "..")) + super().to_url(value)
+
+    def to_python(self, value: str) -> str:
+        return value.removeprefix("+")
 
 
 def create_app(config: Config, db: Database, health: Health | None) -> Flask:
     app = Flask(__name__)
-
-    @app.get("/healthz")
-    def healthz() -> tuple[dict[str, str], int]:
-        return ({"status": "failing"}, 503) if health and health.fault() else ({"status": "ok"}, 200)
-
+    guard = Guard(config.http)
+    app.extensions["gearwatch"] = Site(config, db, health, guard)
+    app.url_map.converters["gearbox"] = _GearboxId
+    app.jinja_options = {"trim_blocks": True, "lstrip_blocks": True}
+    app.jinja_env.filters |= wording.FILTERS
+    app.jinja_env.globals |= {"form_token": guard.form_token, "timezone": config.timezone, "say": wording}
+    app.before_request(guard.check)
+    app.after_request(_add_headers)
+    app.register_error_handler(HTTPException, _explain)
+    app.register_error_handler(GearwatchError, _explain)
+    for part in (pages, forms, api, monitoring):
+        app.register_blueprint(part.routes)
     return app
+
+
+def _add_headers(response: Response) -> Response:
+    response.headers.update(_HEADERS)
+    response.headers.setdefault("Cache-Control", "no-store")
+    return response
+
+
+def _explain(error: Exception) -> Response:
+    """As a page for people, and as JSON for programs."""
+    if isinstance(error, HTTPException):
+        status, message = error.code or 500, error.description or error.name
+        headers = [header for header in error.get_headers() if header[0] != "Content-Type"]
+    else:
+        status, message, headers = 400 if isinstance(error, UsageError) else 503, str(error), []
+    if request.path.startswith(("/api/", "/metrics", "/healthz")):
+        response = json_response({"error": message}, status)
+    else:
+        response = Response(render_template("error.html", status=status, message=message), status)
+    response.headers.extend(headers)
+    return response

@@ -1,0 +1,74 @@
+"""The API's own requests and answers. Inspections and maintenance are posted as on MQTT."""
+
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct
+
+from monitor.store.payloads import Alert, GearboxState
+
+PAGE_ROWS, MOST_PAGE_ROWS, MOST_CSV_ROWS = 1000, 5000, 400_000
+
+
+class HistoryQuery(Struct):
+    gear: Annotated[str, Meta(description="Only this gear's rows.")] | None = None
+    since: Annotated[str, Meta(description="From this time on: ISO 8601 or a Unix time.")] | None = None
+    until: Annotated[str, Meta(description="Up to, but not including, this time.")] | None = None
+    limit: Annotated[int, Meta(ge=1, le=MOST_PAGE_ROWS)] | None = None
+    offset: Annotated[int, Meta(ge=0)] = 0
+    format: Literal["json", "csv"] = "json"
+
+
+class AlertQuery(Struct):
+    gearbox: str | None = None
+    all: Annotated[bool, Meta(description="Also the last cleared alert of each kind.")] = False
+
+
+class Acknowledgement(Struct, forbid_unknown_fields=True):
+    note: str = ""
+
+
+class InspectionWithdrawal(Struct, forbid_unknown_fields=True):
+    """`id` is the reading's, as in the history of inspections."""
+
+    id: str
+    reason: str = ""
+
+
+class MaintenanceWithdrawal(Struct, forbid_unknown_fields=True):
+    """`time` is the event's, as in the history of maintenance."""
+
+    gear: str
+    time: int | float | str
+
+
+class Gearboxes(Struct):
+    gearboxes: list[GearboxState]
+
+
+class RecordedReading(Gearboxes):
+    """The new state, and the id to withdraw the reading by."""
+
+    reading: str
+
+
+class Alerts(Struct):
+    alerts: list[Alert]
+
+
+class HistoryPage(Struct):
+    """Rows of the SQL view, oldest first. `next` is the path of the next page, if there is one."""
+
+    columns: list[str]
+    rows: list[dict[str, Any]]
+    next: str | None
+
+
+class Liveness(Struct, omit_defaults=True):
+    """`fault` is told only to one who may see the dashboard."""
+
+    status: Literal["ok", "failing"]
+    fault: str | None = None
+
+
+class Error(Struct):
+    error: str

@@ -1,0 +1,78 @@
+"""The fleet page and the gearbox page."""
+
+from flask import Blueprint, render_template, request
+
+from monitor.engine.refresh import Refresher
+from monitor.errors import GearwatchError
+from monitor.reports import history
+from monitor.store import registry
+from monitor.web.charts.duty import duty_maps
+from monitor.web.charts.teeth import tooth_damage, tooth_drawing
+from monitor.web.charts.timeline import timeline
+from monitor.web.charts.wear import wear_chart
+from monitor.web.fleet import load_fleet, load_state, stale_ids
+from monitor.web.site import site
+
+routes = Blueprint("pages", __name__)
+
+_HISTORY_ROWS = 15
+
+
+@routes.get("/")
+def fleet() -> str:
+    notice = site().freshen_briefly()
+    search, group = request.args.get("q", "")[:200], request.args.get("show", "")
+    with site().db.connect() as connection:
+        found = load_fleet(connection, search, group, request.args.get("page", 1, int))
+    return render_template(
+        "fleet.html", fleet=found, timeline=timeline(found.coming), search=search, group=group, notice=notice
+    )
+
+
+@routes.get("/gearboxes/<gearbox:id>")
+def gearbox(id: str) -> str:
+    db, spec = site().db, site().spec(id)
+    notice = site().freshen([id])
+    with db.connect() as connection:
+        state, stale = load_state(connection, id), bool(stale_ids(connection, id))
+        if id not in registry.active_ids(connection):
+            notice = "This gearbox is no longer monitored. This is how it stood when it left the config."
+    if state is None:
+        raise GearwatchError(f"the state of {id} is not computed yet; try again shortly")
+    return render_template(
+        "gearbox.html",
+        state=state,
+        design=spec.design,
+        gears=sorted(state.gears, key=lambda gear: (gear.remaining_hours.p05, gear.remaining_hours.p50)),
+        stale=stale,
+        notice=notice,
+        charts=_charts(id),
+        histories={kind: _newest(id, kind) for kind in ("inspections", "maintenance", "alerts")},
+        kinds=history.KINDS,
+    )
+
+
+def _charts(id: str) -> dict[str, dict[str, object]]:
+    """By gear; none while the history is being recomputed."""
+    try:
+        assessment = Refresher(site().db).assess(id)
+    except GearwatchError:
+        return {}
+    with site().db.connect() as connection:
+        duties = duty_maps(connection, assessment)
+        return {
+            outlook.state.id: {
+                "wear": wear_chart(connection, assessment, outlook, site().config.zone),
+                "tooth": tooth_drawing(assessment, index),
+                "damage": tooth_damage(outlook),
+                "duty": duties[index] if duties else None,
+            }
+            for index, outlook in enumerate(assessment.gears)
+        }
+
+
+def _newest(id: str, kind: str) -> tuple[list[history.Row], int]:
+    """The last rows, newest first, and how many there are in all."""
+    total = history.count(site().db, id, kind)
+    _, rows = history.history(site().db, id, kind, offset=max(0, total - _HISTORY_ROWS))
+    return rows[::-1], total

@@ -1,0 +1,39 @@
+"""JSON Schemas of the MQTT payloads, made from the types that read and write them."""
+
+from typing import Any
+
+import msgspec
+
+from monitor.decode.payloads import InspectionPayload, MaintenancePayload, TelemetryPayload
+from monitor.store.payloads import Alert, DaemonStatus, GearboxState
+
+# By name: the topic under the prefix, and what it carries.
+PAYLOADS: dict[str, tuple[str, Any]] = {
+    "telemetry": ("ID/telemetry", TelemetryPayload | list[TelemetryPayload]),
+    "inspection": ("ID/inspection", InspectionPayload | list[InspectionPayload]),
+    "maintenance": ("ID/maintenance", MaintenancePayload | list[MaintenancePayload]),
+    "state": ("ID/state", GearboxState),
+    "alert": ("ID/alert/GEAR/KIND", Alert),
+    "status": ("_daemon/NAME/status", DaemonStatus),
+}
+
+# What the types cannot say: each needs one of these groups of fields.
+_NEEDS = {
+    "TelemetryPayload": (("speed_rpm", "power_kw"), ("speed_rpm", "torque_nm"), ("gear", "wear_mm")),
+    "InspectionPayload": (("wear_mm",), ("thickness_mm",), ("pitting",)),
+}
+
+
+def payload_schema(name: str) -> dict[str, Any]:
+    topic, kind = PAYLOADS[name]
+    schema = msgspec.json.schema(kind)
+    add_needs(schema["$defs"])
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": topic, **schema}
+
+
+def add_needs(definitions: dict[str, Any]) -> None:
+    for name in _NEEDS.keys() & definitions.keys():
+        definitions[name]["anyOf"] = [
+            {"required": list(group), "properties": {field: {"not": {"type": "null"}} for field in group}}
+            for group in _NEEDS[name]
+        ]

@@ -1,0 +1,96 @@
+"""What every request shares: the config, the database, and keeping the stored states current."""
+
+import threading
+from collections.abc import Collection
+
+import msgspec
+from flask import Response, current_app
+from sqlalchemy import select
+from werkzeug.exceptions import NotFound
+
+from monitor.config.schema import Config, Gearbox
+from monitor.engine.refresh import catch_up
+from monitor.errors import GearwatchError, UsageError
+from monitor.health import Health
+from monitor.store import journal, ownership, registry, tables
+from monitor.store.database import Database
+from monitor.web.guard import Guard
+
+_PAGE_WAITS_S = 2.0
+
+
+class Site:
+    def __init__(self, config: Config, db: Database, health: Health | None, guard: Guard) -> None:
+        self.config, self.db, self.health, self.guard = config, db, health, guard
+        # By a spec's key, how long its gearbox may be silent.
+        self.silence_allowed_s: dict[str, float | None] = {}
+        self._catching_up = threading.Lock()
+        self._fault: str | None = None
+
+    def spec(self, gearbox: str) -> Gearbox:
+        if not gearbox.isprintable():
+            raise NotFound(f"unknown gearbox {gearbox[:100]!r}")
+        with self.db.connect() as connection:
+            try:
+                return registry.load_spec(connection, gearbox)
+            except UsageError as error:
+                raise NotFound(str(error)) from None
+
+    def freshen(self, ids: Collection[str] | None = None) -> str | None:
+        """Bring those states, or all, up to the stored facts. Returns why they may lag, if they may."""
+        if self.health:
+            fault = self.health.fault()
+            return fault and f"New data is not coming in: {fault}."
+        try:
+            if self.db.path:
+                catch_up(self.db, ids)
+            else:
+                self._catch_up_unwatched(ids)
+        except GearwatchError as error:
+            return f"The newest facts may be missing from this: {error}."
+        return None
+
+    def freshen_briefly(self) -> str | None:
+        """For the fleet page, which must not wait while a whole fleet is recomputed."""
+        if self.health:
+            return self.freshen()
+        if self._catching_up.acquire(blocking=False):
+            threading.Thread(target=self._freshen_all, name="catch-up", daemon=True).start()
+        if not self._catching_up.acquire(timeout=_PAGE_WAITS_S):
+            return "Forecasts are being recomputed, so the newest facts may be missing from this."
+        self._catching_up.release()
+        return self._fault
+
+    def _freshen_all(self) -> None:
+        self._fault = "The forecasts could not be recomputed; see the log."
+        try:
+            self._fault = self.freshen()
+        finally:
+            self._catching_up.release()
+
+    def _catch_up_unwatched(self, ids: Collection[str] | None) -> None:
+        """In a fleet database, what a running daemon owns is left to it."""
+        with self.db.connect() as connection:
+            live = ownership.live_sessions(connection)
+            left_behind = set(connection.scalars(select(tables.journal.c.session).distinct())) - live
+        for session in left_behind:
+            journal.drain(self.db, session)
+        boxes = tables.gearboxes.c
+        with self.db.connect() as connection:
+            owners = connection.execute(select(boxes.id, boxes.session).where(~boxes.retired)).all()
+            progress = registry.progress(connection)
+        unwatched = [id for id, session in owners if session not in live and (ids is None or id in ids)]
+        if any(
+            left.has_news or left.outdated or left.sisters_changed
+            for left in (progress[id] for id in unwatched)
+        ):
+            catch_up(self.db, unwatched)
+
+
+def site() -> Site:
+    found: Site = current_app.extensions["gearwatch"]
+    return found
+
+
+def json_response(value: object, status: int = 200) -> Response:
+    return Response(msgspec.json.encode(value), status, mimetype="application/json")

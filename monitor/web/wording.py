@@ -1,0 +1,134 @@
+"""Figures, times and forecasts in words. A forecast shows no more digits than it deserves."""
+
+from collections.abc import Callable
+from datetime import date, datetime
+from typing import Any
+
+from monitor.store.payloads import GearboxState, GearState
+from monitor.times import SECOND_US, now_us, parse_time, to_datetime
+from monitor.web.site import site
+
+CAUSES = {"wear_limit": "wear limit", "thinning": "30 % thinning", "bending": "least bending safety"}
+SEVERITIES = {"critical": "Critical", "warning": "Warning", "ok": "OK"}
+GROUPS = SEVERITIES | {"stale": "Stale data", "unmeasured": "Uncalibrated"}
+DONE = {
+    "inspection": "The inspection is recorded.",
+    "maintenance": "The change is recorded.",
+    "acknowledgement": "The alert is acknowledged.",
+    "withdrawal": "The entry is withdrawn, and no longer counts.",
+}
+
+_ENDLESS_HOURS = 1e6
+_CLOCK_SLACK_S = 300
+
+
+def hours(value: float) -> str:
+    return "over 1,000,000" if value > _ENDLESS_HOURS else f"{float(f'{value:.3g}'):,.0f}"
+
+
+def mm(value: float) -> str:
+    return f"{value:.2f}" if abs(value) >= 0.1 else f"{value:.3f}"
+
+
+def percent(value: float) -> str:
+    return "under 1 %" if value < 1 else f"{value:.0f} %"
+
+
+def safety(value: float | None) -> str:
+    return "no load yet" if value is None else "over 99" if value > 99 else f"{value:.2f}"
+
+
+def day(value: date) -> str:
+    return f"{value.day} {value:%b %Y}"
+
+
+def moment(time: str) -> str:
+    local = to_datetime(parse_time(time)).astimezone(site().config.zone)
+    return f"{day(local)} {local:%H:%M}"
+
+
+def now() -> str:
+    local = datetime.now(site().config.zone)
+    return f"{day(local)} {local:%H:%M:%S}"
+
+
+def age(time: str) -> str:
+    seconds = (now_us() - parse_time(time)) / SECOND_US
+    if seconds < -_CLOCK_SLACK_S:
+        return f"{_span(-seconds)} ahead of this clock"
+    return "just now" if seconds < 60 else f"{_span(seconds)} ago"
+
+
+def from_today(due: date) -> str:
+    days = (due - to_datetime(now_us()).date()).days
+    if days == 0:
+        return "today"
+    span = "1 day" if abs(days) == 1 else _span(abs(days) * 86400)
+    return f"in {span}" if days > 0 else f"{span} ago"
+
+
+def _span(seconds: float) -> str:
+    for unit, unit_s, least in (("years", 31_557_600, 2), ("months", 2_629_800, 3), ("days", 86400, 2)):
+        if seconds >= least * unit_s:
+            return f"{seconds / unit_s:.0f} {unit}"
+    return f"{seconds / 3600:.0f} h" if seconds >= 5400 else f"{seconds / 60:.0f} min"
+
+
+def why_undated(state: GearboxState) -> str:
+    if state.parked:
+        return "parked"
+    return "not seen running" if state.utilisation is None else "over 100 years away"
+
+
+def forecast(state: GearboxState, gear: GearState) -> str:
+    """The forecast in one sentence."""
+    life = gear.remaining_hours
+    if gear.calibrated:
+        basis = f"Going by its measurements, it is worn {mm(gear.wear_mm)} mm deep"
+    else:
+        source = "the model and its sister gears" if gear.sisters else "the model alone"
+        basis = f"Going by {source}, it is worn about {mm(gear.wear_mm)} mm deep"
+    limit = {
+        "wear_limit": f"its wear limit of {gear.wear_limit_mm or 0:g} mm",
+        "thinning": "the limit of 30 % thinner teeth",
+        "bending": "its least bending safety",
+    }[gear.limited_by]
+    if life.p50 == 0:
+        if gear.limited_by == "bending":
+            return f"{basis}, and at its recent load its teeth are already below {limit}."
+        return f"{basis} and has reached {limit}."
+    if life.p05 > _ENDLESS_HOURS:
+        return f"{basis}, and at its recent load no limit is in sight."
+    load = "recent" if state.operating_hours else "rated"
+    likely = f"{hours(life.p50)} operating hours" + (f" ({gear.due.p50:%B %Y})" if gear.due.p50 else "")
+    if life.p05 == 0:
+        early = "may be there already"
+    else:
+        early = f"possibly in {hours(life.p05)}" + (f" ({day(gear.due.p05)})" if gear.due.p05 else "")
+    return f"{basis}, and at its {load} load it will likely reach {limit} in {likely}, but {early}."
+
+
+def finding(inspection: dict[str, Any]) -> str:
+    """A row of the history of inspections."""
+    forms = {
+        "wear_mm": "{:g} mm deep",
+        "thickness_mm": "{:g} mm thick",
+        "sigma_mm": "±{:g} mm",
+        "flank": "{} flank",
+    }
+    found = [form.format(inspection[name]) for name, form in forms.items() if inspection[name] is not None]
+    if inspection["pitting"] is not None:
+        found.append("pits seen" if inspection["pitting"] else "no pits")
+    return ", ".join(found)
+
+
+def sentence(text: str) -> str:
+    """An error's message, as pages show it."""
+    first = text.partition(" ")[0]
+    return (text[:1].upper() + text[1:] if first.isalpha() else text) + "." * (text[-1:] not in ".?")
+
+
+FILTERS: dict[str, Callable[..., Any]] = {
+    each.__name__: each
+    for each in (hours, mm, percent, safety, finding, day, moment, age, from_today, sentence)
+}
