@@ -1,7 +1,7 @@
 """Correct a part's own forecast by what its sisters did next.
 
-Each sister is matched to the part twice: where it had the same wear, and where it had the same usage. For each
-match a regression gives the usage still needed. The match that predicts the sisters better counts for more.
+Each sister is matched to the part twice: where it had the same wear, and where it had the same usage. For
+each match a regression gives the usage still needed. The better predictor of the sisters counts for more.
 """
 
 import math
@@ -20,8 +20,9 @@ WINDOWS = np.array([0.45, 0.15])  # the recent shares of usage over which paces 
 LEAST_LEVEL = 1e-3
 # Standard deviations of log usage.
 UNSEEN_SD = 0.45  # over wear that no sister has reached
-UNRESOLVED_SD = 0.5  # over a gap much shorter than the sisters' steps between readings
+UNRESOLVED_SD = 0.45  # over a gap much shorter than the sisters' steps between readings
 LEAST_SD = 0.04
+OWN_EARLY_RISK = 0.3  # the share of the part's own early margin that no number of sisters removes
 
 
 class Present(NamedTuple):
@@ -60,7 +61,7 @@ def sister_passage(curves: list[Curve], series: Series, trend: Trend, gaps: Floa
     mean, variance, early_share, sisters = (np.array(column) for column in zip(*opinions, strict=True))
     count = sisters[:, LIMIT_AT]
     sharpness = min(1 + count.max() / 3, 4.0)
-    weight = softmax(np.log(count / (1 + count)) - sharpness * np.log(variance[:, LIMIT_AT]))
+    weight = softmax(np.log(count) - sharpness * np.log(variance[:, LIMIT_AT]))
     centre, early, count = weight @ mean, weight @ early_share, weight @ sisters
     spread = np.sqrt(weight @ (variance + 0.4 * (mean - centre) ** 2) + LEAST_SD**2)
 
@@ -68,7 +69,8 @@ def sister_passage(curves: list[Curve], series: Series, trend: Trend, gaps: Floa
     near = LIMIT_AT // 3
     surprise = trend.rise_odds * min(own[1, near] - centre[near], 0.0)
     reach = stdtrit(1 / (1 / 15 + 1 / (12 + 2 * count)), 0.95) * np.hypot(spread, 0.4 * surprise)
-    quantiles = centre + surprise + reach * np.array([-np.sqrt(2 * early), 0 * early, np.sqrt(2 - 2 * early)])
+    before = np.hypot(reach * np.sqrt(2 * early), OWN_EARLY_RISK * np.minimum(own[1] - own[0], 0.8))
+    quantiles = centre + surprise + np.array([-before, 0 * before, reach * np.sqrt(2 - 2 * early)])
     trust = count / (count + 0.25)
     return np.asarray(trust * quantiles + (1 - trust) * own)
 
@@ -140,6 +142,7 @@ def _complete(durations: Floats, seen: Floats, own_steps: Floats, history: Float
 
     Where none did, the shape is that of the part's own forecast, which counts as 0.3 of a sister throughout.
     """
+    durations = durations + 1e-9 * history[:, None] * seen  # a sister may jump with no usage between
     completed, total = durations.copy(), history.copy()
     typical = math.exp(np.log(history).mean())
     scale = typical / own_steps[0] * (durations[:, 0] / history).sum() / seen[:, 0].sum()

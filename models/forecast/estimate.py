@@ -22,6 +22,10 @@ MODELLED_VAGUENESS = 0.7  # with a model comes a limit that is in proportion to 
 TABLE_POINTS = 128
 
 
+class NoRateError(ValueError):
+    """Neither readings, sisters nor a model say how fast the part wears."""
+
+
 @dataclass(frozen=True, eq=False)
 class WearEstimate:
     """A part's wear from its last believed reading on, in the caller's units."""
@@ -98,12 +102,12 @@ def estimate_series(
     elif series.usage[-1] > 0:
         prior = RatePrior(max(series.wear[-1], USUAL_SIGMA / 2) / series.usage[-1], VAGUE_RATE_LOG_SD, False)
     else:
-        raise ValueError(
+        raise NoRateError(
             "nothing shows a rate of wear: give a reading after some usage, or sisters that have one"
         )
 
     points = condense_by_kind(series, MOST_POINTS)
-    trend = fit_trend(points, prior, starts_new, noise)
+    trend = fit_trend(points, prior, starts_new, noise, model_rate is not None)
     if model_rate is not None:
         trend = trend._replace(level=_near_reading(trend.level, series, noise))
     gaps = GAPS * max(1 - trend.level, 0.05)

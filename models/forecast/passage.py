@@ -13,18 +13,17 @@ PROBABILITIES = np.array([0.05, 0.5, 0.95])
 Z95 = float(ndtri(0.95))
 
 # What no reading so far can show. All are in log usage.
-LEAST_SD = 0.08
 WANDER = 0.2  # sd for each root of an e-fold of wear
-MODELLED_WANDER = 0.08  # the same against a model's clock, which already allows for changes of duty
+MODELLED_WANDER = 0.05  # the same against a model's clock, which already allows for changes of duty
 
 # Three futures: the trend holds, it gives way to the lifetime mean rate, or late wear sets in.
 FUTURE_ODDS = np.array([0.27, 0.55, 0.18])
 RETURNS = np.array([0.0, 1.0, 1.0])[:, None, None]
-SHIFT = np.array([0.1, 0.05, -0.45])[:, None, None]
-SHIFT_SD = np.array([0.15, 0.0, 0.35])[:, None, None]
+SHIFT = np.array([0.1, 0.065, -0.45])[:, None, None]
+SHIFT_SD = np.array([0.13, 0.0, 0.35])[:, None, None]
 # How much of a slowing outlasts the return to the mean: more if it is still going on.
 LASTING_SLOWDOWN, LASTING_STEP_DOWN = 0.3, 0.1
-PASSING_RISE = 0.55  # a smaller rise over the lifetime mean is likely to pass
+PASSING_RISE = 0.5  # a smaller rise over the lifetime mean is likely to pass
 
 
 def own_passage(trend: Trend, gaps: Floats, modelled: bool) -> Floats:
@@ -37,8 +36,9 @@ def own_passage(trend: Trend, gaps: Floats, modelled: bool) -> Floats:
     leverage = straight / (1 + parts.power * straight) / -np.expm1(-stretch)
 
     slowed = by_trend - np.log(gap) + parts.log_lifetime_rate
-    lasting = np.where(parts.power < 1, LASTING_SLOWDOWN, LASTING_STEP_DOWN)
-    back = np.where(slowed > 0, slowed / (np.abs(slowed) + lasting), np.exp(-((slowed / PASSING_RISE) ** 2)))
+    passing = PASSING_RISE * (1 + 6 / len(trend.fitted) ** 2)  # more so on two or three readings
+    lasting = np.where(parts.power < 0.95, LASTING_SLOWDOWN, LASTING_STEP_DOWN)
+    back = np.where(slowed > 0, slowed / (np.abs(slowed) + lasting), np.exp(-((slowed / passing) ** 2)))
     back *= -np.expm1(
         -3 * np.exp(by_trend) / max(trend.usage, 1e-9 / trend.mean_rate)
     )  # returning takes time
@@ -47,10 +47,10 @@ def own_passage(trend: Trend, gaps: Floats, modelled: bool) -> Floats:
     back = RETURNS * back
     mean = by_trend - back * slowed + SHIFT * np.sqrt(np.minimum(4 * gap, 1))
     variance = ((1 - back) * leverage) ** 2 * parts.log_rate_var + back * parts.lifetime_var
-    variance += (
-        (0.2 * back * slowed) ** 2 + SHIFT_SD**2 + LEAST_SD**2 + np.minimum(trend.jitter**2 / gap, 0.3)
+    variance += (0.2 * back * slowed) ** 2 + SHIFT_SD**2 + np.minimum(trend.jitter**2 / gap, 0.3)
+    variance += (MODELLED_WANDER if modelled else WANDER) ** 2 * (
+        0.16 + np.log1p(gap / max(trend.level, 0.1))
     )
-    variance += (MODELLED_WANDER if modelled else WANDER) ** 2 * np.log1p(gap / max(trend.level, 0.1))
     weight = np.outer(FUTURE_ODDS, parts.weight).ravel()
     return _mixture_quantiles(weight, np.hstack(list(mean)), np.sqrt(np.hstack(list(variance))))
 

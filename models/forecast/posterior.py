@@ -60,7 +60,7 @@ def weigh(
 ) -> Posterior:
     """Weigh every start with every covariance and every shape. The last two come with their odds."""
     (covariance, covariance_odds), (curve, shape_odds) = covariances, shapes
-    inverse = np.linalg.inv(covariance)
+    inverse = np.asarray(np.linalg.inv(covariance), dtype=float)
 
     # Axes: start, covariance, shape. The start's variance enters as a rank-one update.
     ones = inverse.sum(2)
@@ -101,7 +101,7 @@ def weigh(
 def _fit_growth(
     precision: Floats, score: Floats, centre: float, log_sd: float
 ) -> tuple[Floats, Floats, Floats]:
-    """Laplace's method for a Gaussian likelihood and a log-Student prior: mode, log variance, log evidence."""
+    """Laplace's method for a Gaussian likelihood and a log-Student prior: mode, variance, evidence."""
     best = score / precision
     guess = (best + np.sqrt(best**2 + 4 / precision)) / 2 + 1e-12
     # Where the readings only bound the growth from above, start from the prior if that is lower.

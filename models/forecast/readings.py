@@ -35,9 +35,10 @@ class Series(NamedTuple):
         usage, wear, sigma, sensor = np.array(list(zip(*readings, strict=True)), dtype=float).reshape(4, -1)
         if not np.isfinite(usage + wear).all():
             raise ValueError("the usage and wear of every reading must be finite numbers")
-        if len(usage) and (usage[0] < 0 or (usage[1:] < usage[:-1]).any()):
+        rising = np.maximum.accumulate(np.maximum(usage, 0))
+        if (usage < rising * (1 - 1e-9)).any():  # a rounding error is let through
             raise ValueError("readings must come in time order, and usage cannot be negative")
-        return cls(usage, wear / limit, sigma / limit, sensor, np.ones(len(usage)))
+        return cls(rising, wear / limit, sigma / limit, sensor, np.ones(len(usage)))
 
     def take(self, indices: Sequence[int] | NDArray[np.intp]) -> "Series":
         return Series(*np.array(self)[:, indices])

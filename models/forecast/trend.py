@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from models.forecast.posterior import Posterior, Starts, weigh
-from models.forecast.readings import Floats, Noise, Series
+from models.forecast.readings import USUAL_SIGMA, Floats, Noise, Series
 from models.forecast.shapes import Shapes, candidate_shapes
 
 # Gauge noise as multiples of the usual or the stated sigma.
@@ -15,18 +15,20 @@ UNKNOWN_NOISE = np.array([0.15, 0.45, 1.2, 3.2, 9.0])
 STATED_NOISE = np.array([1.0, 1.0, 1.0, 1.5, 4.0])
 NOISE_ODDS = np.array([0.1, 0.2, 0.32, 0.22, 0.16])
 # Roughness. Jitter: sd of wear about its trend over a whole life. Drift: sd of the log rate so far.
-JITTER = np.array([0.008, 0.008, 0.035, 0.09, 0.2])
+JITTER = np.array([0.008, 0.008, 0.04, 0.11, 0.25])
 DRIFT = np.array([0.05, 0.4, 0.15, 0.1, 0.1])
 ROUGHNESS_ODDS = np.array([0.13, 0.06, 0.26, 0.32, 0.23])
+MODELLED_JITTER = 0.45  # what is left of it against a model's clock, which allows for changes of duty
 # Every gauge noise is tried with every roughness.
 NOISE_OF, ROUGHNESS_OF = np.divmod(np.arange(len(NOISE_ODDS) * len(JITTER)), len(JITTER))
 
 MOST_MERGED = 9.0  # errors are never taken to average out further than over this many readings
+UNCHECKED_BIAS = 0.05
 MATURE_WEAR = 0.15  # with less than this, the readings cannot show a shape
 WORN = 2  # the index of that start
 MIXTURE_PARTS = 20
 
-# A rise in rate is reported when it is this sure to exceed MARKED_RISE, and its estimate reaches REPORTED_RISE.
+# A rise in rate is reported once it is likely to be marked, and its estimate is high enough.
 RECENT_READINGS = 4
 RECENT_SHARE = 0.25  # of the usage, where readings are dense
 RISE_ODDS, MARKED_RISE, REPORTED_RISE = 0.6, 1.6, 1.9
@@ -59,25 +61,27 @@ class Trend(NamedTuple):
     fitted: Floats  # the level at each reading, without gauge noise
     start: float
     mean_rate: float  # since usage 0, without the start
-    rise_odds: float  # that the rate has risen markedly over the last few readings
+    rise_odds: float  # that the rate has risen markedly, of late or over its lifetime mean
     rate_change: float | None
     jitter: float
     mixture: Mixture
 
 
-def fit_trend(series: Series, prior: RatePrior, starts_new: bool, noise: Noise) -> Trend:
+def fit_trend(series: Series, prior: RatePrior, starts_new: bool, noise: Noise, modelled: bool) -> Trend:
     wear = series.wear
     span = max(series.usage[-1], 1e-6 / prior.rate)
     x, clock = series.usage / span, prior.rate * span
     top = max(wear[-3:].max(), noise.sigma)
     maturity = min(1.0, max(clock, min(top, 5 * clock)) / MATURE_WEAR) if prior.informed else 1.0
     distinct = np.unique(x[x > 0])
-    earlier = distinct[-RECENT_READINGS - 1 :][0] if len(distinct) > 1 else 1.0
+    earlier = max(distinct[-RECENT_READINGS - 1 :][0], 0.02) if len(distinct) > 1 else 1.0
     if series.sensor[-1] or series.merged.max() > 2:
         earlier = min(earlier, 1 - RECENT_SHARE)
     shapes = candidate_shapes(x, earlier, maturity)
     gauge, sigma = _gauge_covariance(series, x, noise)
-    process, drift_link = _process_covariance(x, wear, _growth_scale(x, wear, top, clock, prior.informed))
+    scale = _growth_scale(x, wear, top, clock, prior.informed)
+    jitter = JITTER * (MODELLED_JITTER if modelled else 1.0)
+    process, drift_link = _process_covariance(x, wear, scale, jitter)
     post = weigh(
         wear,
         _starts(series, prior, starts_new, top),
@@ -92,14 +96,21 @@ def fit_trend(series: Series, prior: RatePrior, starts_new: bool, noise: Noise) 
     levels = wear[-1] - error
     level_var = np.maximum(gauge[noise_of, -1, -1] - removed, 0) + pull**2 * post.log_growth_var
     level = float(weight @ levels)
-    tolerance = float(weight @ sigma[noise_of])
+    # The level stays within a sigma of the latest reading, unless inspections have shown that one's bias.
+    tolerance = math.inf if series.sensor[-1] > series.sensor.min() else float(weight @ sigma[noise_of])
     by_noise = (noise_of == np.arange(len(gauge))[:, None]) * weight @ post.residual
 
     drift, removed, pull = post.explain(drift_link[ROUGHNESS_OF])
-    drift = np.clip(drift, -1.0, 1.0)
-    log_rate = np.log(post.growth * shapes.slope[shape] / span) + drift
-    log_rate_var = post.log_growth_var * (1 - pull) ** 2 + np.maximum(DRIFT[roughness_of] ** 2 - removed, 0)
-    rise_odds, rate_change = _rise(weight, np.log(shapes.rise[shape]) + drift * (1 - earlier))
+    slope = post.growth * shapes.slope[shape]
+    drift = np.maximum(drift / slope, -1.0)
+    drift = np.minimum(drift, 0) + np.log1p(np.maximum(drift, 0))
+    rate = slope * np.exp(drift)
+    drift_var = np.maximum((DRIFT[roughness_of] * scale) ** 2 - removed, 0) / rate**2
+    log_rate_var = post.log_growth_var * np.minimum(((slope - pull) / rate) ** 2, 1) + np.minimum(
+        drift_var, 0.4
+    )
+    rise = np.log(shapes.slope / shapes.earlier_slope)[shape] + drift * (1 - earlier)
+    rise_odds, rate_change = _rise(weight, rise)
 
     grown = post.growth * shapes.total[shape]
     worn = (post.start_index == WORN) & (not starts_new)
@@ -113,11 +124,16 @@ def fit_trend(series: Series, prior: RatePrior, starts_new: bool, noise: Noise) 
         fitted=wear - np.einsum("gij,gj->i", gauge, by_noise),
         start=max(float(np.average(post.start, weights=weight * worn)), 0.0) if weight @ worn > 0.5 else 0.0,
         mean_rate=math.exp(weight @ np.log(grown / span)),
-        rise_odds=rise_odds,
+        rise_odds=max(rise_odds, float(weight @ (rate > MARKED_RISE * lifetime))),
         rate_change=rate_change,
-        jitter=math.sqrt(weight @ JITTER[roughness_of] ** 2),
+        jitter=math.sqrt(weight @ jitter[roughness_of] ** 2),
         mixture=_mixture(
-            post, shapes, span, (log_rate, log_rate_var), (np.log(lifetime / span), lifetime_var)
+            post,
+            shapes,
+            span,
+            (np.log(rate / span), log_rate_var),
+            drift,
+            (np.log(lifetime / span), lifetime_var),
         ),
     )
 
@@ -130,7 +146,12 @@ def _rise(weight: Floats, log_rise: Floats) -> tuple[float, float | None]:
 
 
 def _mixture(
-    post: Posterior, shapes: Shapes, span: float, rate: tuple[Floats, Floats], lifetime: tuple[Floats, Floats]
+    post: Posterior,
+    shapes: Shapes,
+    span: float,
+    rate: tuple[Floats, Floats],
+    drift: Floats,
+    lifetime: tuple[Floats, Floats],
 ) -> Mixture:
     """Merge the hypotheses that differ only in noise and roughness, matching mean and variance."""
     group = post.start_index * len(shapes.odds) + post.shape_index
@@ -143,13 +164,16 @@ def _mixture(
             best
         ] / mass[best]
 
+    climb = (
+        np.bincount(group, post.weight * np.maximum(drift - 0.15, 0))[best] / mass[best]
+    )  # a clear rise goes on
     shape = best % len(shapes.odds)
     return Mixture(
         mass[best] / mass[best].sum(),
         *merge(*rate),
         *merge(*lifetime),
         shapes.age[shape] * span,
-        shapes.power[shape],
+        shapes.power[shape] + shapes.age[shape] * climb,
     )
 
 
@@ -178,22 +202,27 @@ def _growth_scale(x: Floats, wear: Floats, top: float, clock: float, informed: b
     return float(min(max((top - wear[0]) / (x[-1] - x[0]), least), top))
 
 
-def _process_covariance(x: Floats, wear: Floats, growth: float) -> tuple[Floats, Floats]:
-    """For each roughness: covariance between readings, and between them and the present log rate."""
+def _process_covariance(x: Floats, wear: Floats, growth: float, jitter: Floats) -> tuple[Floats, Floats]:
+    """For each roughness: covariance between readings, and between them and the drift in slope."""
     envelope = np.maximum.accumulate(wear) - wear[0]
     first = x[0] + (1 - x[0]) * envelope / max(envelope[-1], growth * (1 - x[0]), 1e-12)
     progress = (x + first) / 2
-    low, high = np.minimum.outer(progress, progress), np.maximum.outer(progress, progress)
-    jitter = JITTER[:, None, None] ** 2 * growth * low
-    drift = (DRIFT[:, None, None] * growth) ** 2 * low**2 * (3 * high - low) / 6
-    return jitter + drift, DRIFT[:, None] ** 2 * growth * progress**2 / 2
+    rough = jitter[:, None, None] ** 2 * growth * np.minimum.outer(progress, progress)
+    low, high = np.minimum.outer(x, x), np.maximum.outer(x, x)
+    drift_var = (DRIFT[:, None] * growth) ** 2
+    return rough + drift_var[..., None] * low**2 * (3 * high - low) / 6, drift_var * x**2 / 2
 
 
 def _gauge_covariance(series: Series, x: Floats, noise: Noise) -> tuple[Floats, Floats]:
     """For each noise level: the covariance of the readings' errors, and the latest reading's sigma."""
     stated = STATED_NOISE[:, None] * np.maximum(series.sigma, 1e-4)
     sigma = np.where(np.isnan(series.sigma), UNKNOWN_NOISE[:, None] ** noise.vagueness * noise.sigma, stated)
-    # A sensor's error is mostly a bias and a slow wander, which no number of readings averages away.
-    shared = np.outer(series.sensor, series.sensor) * (0.4 + 0.4 * np.exp(-4 * np.abs(x - x[:, None])))
-    alone = (1 - 0.8 * series.sensor) / np.minimum(series.merged, MOST_MERGED)
-    return sigma[:, :, None] * sigma[:, None] * (shared + np.diag(alone)), sigma[:, -1]
+    alone = sigma**2 * (1 - 0.8 * series.sensor) / np.minimum(series.merged, MOST_MERGED)
+    # A sensor's error is mostly a bias and a slow wander. No number of readings averages these away,
+    # and a smooth record does not show that they are small.
+    bias = series.sensor * np.where(np.isnan(series.sigma), np.maximum(sigma, USUAL_SIGMA), sigma)
+    shared = bias[:, :, None] * bias[:, None] * (0.5 + 0.3 * np.exp(-4 * np.abs(x - x[:, None])))
+    if not series.sensor.all():
+        # Where inspections disagree with the sensor, the sensor is the likelier to be off.
+        shared += np.outer(series.sensor, series.sensor) * UNCHECKED_BIAS**2
+    return shared + alone[..., None] * np.eye(len(x)), np.maximum(sigma, bias)[:, -1]

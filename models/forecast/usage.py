@@ -1,13 +1,12 @@
 """Remaining usage from plain pairs of usage and wear."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from models.forecast.estimate import estimate_series, require_positive
+from models.forecast.estimate import NoRateError, estimate_series, require_positive
 from models.forecast.readings import Series
 from models.forecast.screening import WILD_FACTOR
 
@@ -47,7 +46,10 @@ def forecast_usage(readings: ArrayLike, limit: float, sisters: Iterable[ArrayLik
         return UsageForecast(0.0, 0.0, 0.0)
     others = [other for other in others if len(other.usage)]
     now = own.usage.max(initial=0)
-    estimate = estimate_series(own, limit, others)
+    try:
+        estimate = estimate_series(own, limit, others)
+    except NoRateError:
+        estimate = estimate_series(own, limit, others, believe_all=True)
     ends = estimate.usage_at(limit)
     if len(own.usage) - 1 in estimate.doubted:
         # Nobody can be asked for another reading, so the interval spans both verdicts.

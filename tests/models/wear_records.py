@@ -6,7 +6,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from models.forecast import Reading
+from models.forecast import Reading, estimate_wear
 from tests.shared_data import shared_file
 
 PUBLIC = {
@@ -104,3 +104,28 @@ def gear_life(rng, fleet_rate=1.0, spread=0.55):
     times = times[times < end]
     seen = np.interp(times, clock, wear) + rng.normal(0, 0.015 * GEAR_LIMIT, len(times))
     return [Reading(float(at), max(float(depth), 0.0)) for at, depth in zip(times, seen, strict=True)], end
+
+
+WARNING_LEAD = 0.025  # of the life: 1000 h of a locomotive wheel's 40 000
+
+
+def gear_scores(lives, sisters, seed=0):
+    """Coverage and early share over every inspection, and the share of lives warned before their limit."""
+    rng = np.random.default_rng(seed)
+    inside, early, warned = [], [], []
+    for _ in range(lives):
+        fleet_rate = rng.lognormal(0, 0.45)
+        (readings, end), *others = (gear_life(rng, fleet_rate, 0.3) for _ in range(sisters + 1))
+        # Every other sister is still in service.
+        records = [
+            seen[: rng.integers(1, len(seen))] if i % 2 else seen for i, (seen, _) in enumerate(others)
+        ]
+        for count in range(len(readings) + 1):
+            estimate = estimate_wear(
+                readings[:count], GEAR_LIMIT, records, expected_rate=1.0, starts_new=False
+            )
+            p05, _, p95 = estimate.usage_at(GEAR_LIMIT)
+            inside.append(p05 <= end <= p95)
+            early.append(end < p05)
+        warned.append(p05 - WARNING_LEAD * end < end)
+    return float(np.mean(inside)), float(np.mean(early)), float(np.mean(warned))

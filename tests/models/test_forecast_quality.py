@@ -1,0 +1,43 @@
+"""The forecasts' accuracy and calibration, on public records and on made-up ones."""
+
+from statistics import fmean
+
+import pytest
+
+from models.scoring import backtest
+from tests.models.wear_records import PUBLIC, family, gear_scores, public_set
+
+
+def test_targets_on_the_public_records():
+    scores = [backtest(public_set(name)) for name in PUBLIC]
+    assert fmean(s.error_over_ruler for s in scores) <= 0.7
+    assert max(s.error_over_ruler for s in scores) <= 1.1
+    assert 0.82 <= fmean(s.coverage for s in scores) <= 0.97
+    assert min(s.coverage for s in scores) >= 0.7
+    assert fmean(s.early for s in scores) <= 0.08
+    assert max(s.width for s in scores) <= 5
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_without_sisters_it_keeps_up_with_the_ruler(name):
+    assert backtest(public_set(name), sisters=False).error_over_ruler <= 1.1
+
+
+@pytest.mark.parametrize("name", ["running-in", "exponential", "crack", "late knee", "unlike sisters"])
+def test_sisters_teach_the_shape(name):
+    result = backtest(family(name, 12))
+    assert result.error_over_ruler <= 0.7
+    assert result.coverage >= 0.8
+    assert result.width <= 5
+
+
+@pytest.mark.parametrize("name", ["running-in", "square", "exponential"])
+def test_a_part_shows_its_own_shape(name):
+    assert backtest(family(name, 12), sisters=False).error_over_ruler <= 0.7
+
+
+@pytest.mark.parametrize(("lives", "sisters"), [(60, 0), (40, 6)])
+def test_gear_lives_are_covered_and_warned(lives, sisters):
+    inside, _, warned = gear_scores(lives, sisters)
+    assert 0.85 <= inside <= 0.95
+    assert warned >= 0.95
