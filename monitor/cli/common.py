@@ -90,13 +90,19 @@ def print_table(headers: Sequence[str], rows: Iterable[Sequence[object]], title:
     from rich.text import Text
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for header in headers:
-        table.add_column(Text(header), overflow="fold")
-    for row in rows:
-        cells = [_cell(value) for value in row]
-        table.add_row(*(Text(cell, _STYLES.get(cell, "")) for cell in cells))
     # In a pipe nothing is wrapped, so that a row stays a line.
     console = Console(width=None if sys.stdout.isatty() else 10_000)
+    lines = [[_cell(value) for value in row] for row in rows]
+    columns = list(zip(headers, *lines, strict=True))
+    widths = [max(map(len, column)) for column in columns]
+    least = [max(map(len, " ".join(column).split()), default=0) for column in columns]
+    # Wrap between words while that is enough, so that dates and names stay whole.
+    while sum(widths) + 2 * len(widths) > console.width and widths != least:
+        widths[max(range(len(widths)), key=lambda at: widths[at] - least[at])] -= 1
+    for header, width in zip(headers, widths, strict=True):
+        table.add_column(Text(header), overflow="fold", max_width=width if sys.stdout.isatty() else None)
+    for cells in lines:
+        table.add_row(*(Text(cell, _STYLES.get(cell, "")) for cell in cells))
     if title:
         console.print(Text(printable(title), "bold"))
     console.print(table)
