@@ -18,13 +18,15 @@ _TABLE_ROWS = 40
 # Curves are thinned, so that their whole course shows. Of the others the newest rows matter.
 _CURVES = {"wear", "forecasts"}
 _NOT_IN_TABLES = {"gearbox", "sequence", "design", "recorded", "revolutions", "payload"}
-_NOT_IN_ALERT_TABLES = {"gear", "kind", "state", *(f"remaining_hours_p{q}" for q in ("05", "50", "95"))}
+_NOT_IN_TABLE_OF = {
+    "wear": {"life", "k_u"},
+    "alerts": {"gear", "kind", "state", *(f"remaining_hours_p{q}" for q in ("05", "50", "95"))},
+}
 _HEADINGS = {
     "time": "time (UTC)",
     "operating_hours": "hours",
     "model_wear_mm": "model mm",
     "relative_wear_pct": "thinned %",
-    "k_u": "K_u",
     "bending_safety": "bending",
     "pitting_damage": "pitting",
     "withdrawn_reason": "why",
@@ -113,7 +115,7 @@ def _thin(rows: Iterable[Row], total: int) -> list[Row]:
 
 
 def _print_rows(kind: str, columns: list[str], rows: list[Row]) -> None:
-    hidden = _NOT_IN_TABLES | (_NOT_IN_ALERT_TABLES if kind == "alerts" else set())
+    hidden = _NOT_IN_TABLES | _NOT_IN_TABLE_OF.get(kind, set())
     names = [
         name
         for name in columns

@@ -13,6 +13,9 @@ from monitor.reports.spreadsheet import csv_lines
 from monitor.times import now_us, to_datetime
 
 _BY_SUFFIX = {".csv": "csv", ".ics": "ical", ".ical": "ical", ".json": "json"}
+_HOW_TO_READ = """
+Hours are operating hours. A replacement is due at a 5 % chance that life has ended.
+An inspection names the gear that is due first: measure them all."""
 _LEGEND = {
     "not measured": "true wear may be three times more or less. Record a reading with `inspect`.",
     "stale": "telemetry has stopped. Hours and dates count from the last data.",
@@ -89,18 +92,15 @@ def _print_tasks(tasks: list[Task], later: int) -> None:
                 task.due,
                 task.task,
                 task.gearbox,
-                task.gear if task.task == "replace" else "all",
+                task.gear,
                 f"{task.hours:,.0f}",
                 _likely(task.due_p50, task.hours_p50),
-                task.reason if task.task == "replace" else f"{task.gear}: {task.reason}",
-                ", ".join(["OVERDUE"] * task.overdue + marks(task)),
+                ", ".join(["OVERDUE"] * task.overdue + [task.reason, *marks(task)]),
             ]
             for task in tasks
         ]
-        print_table(["due", "task", "gearbox", "gear", "in hours", "likely end", "why", "note"], rows)
-        click.echo(
-            "\nA replacement is due when there is a 5 % chance that life has ended. Hours are running ones."
-        )
+        print_table(["due", "task", "gearbox", "gear", "hours", "likely end", "why"], rows)
+        click.echo(_HOW_TO_READ)
     else:
         click.echo("Nothing is due." if later else "No gearboxes. Add one to the config under [gearbox.ID].")
     for mark, meaning in _LEGEND.items():

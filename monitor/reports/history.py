@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
-from typing import Any
+from typing import Any, TypedDict, Unpack
 
 from sqlalchemy import Connection, text
 
@@ -46,24 +46,26 @@ _MOST_ROWS = 2**63 - 1
 _LAST_SECOND = 253_402_300_799  # of the year 9999
 
 
+class Which(TypedDict, total=False):
+    gear: str | None
+    since_us: int | None
+    until_us: int | None
+
+
 def history(
     db: Database,
     gearbox: str,
     kind: str,
     *,
-    gear: str | None = None,
-    since_us: int | None = None,
-    until_us: int | None = None,
     limit: int | None = None,
     offset: int = 0,
+    **which: Unpack[Which],
 ) -> tuple[list[str], list[Row]]:
     """The columns, and the rows from `since_us` up to but not including `until_us`, oldest first.
 
     A life counts if any of it falls in that span. An unknown gearbox, kind or gear is a `UsageError`.
     """
-    with stream(
-        db, gearbox, kind, gear=gear, since_us=since_us, until_us=until_us, limit=limit, offset=offset
-    ) as (columns, rows):
+    with stream(db, gearbox, kind, limit=limit, offset=offset, **which) as (columns, rows):
         return columns, list(rows)
 
 
@@ -73,17 +75,15 @@ def stream(
     gearbox: str,
     kind: str,
     *,
-    gear: str | None = None,
-    since_us: int | None = None,
-    until_us: int | None = None,
     limit: int | None = None,
     offset: int = 0,
+    **which: Unpack[Which],
 ) -> Iterator[tuple[list[str], Iterator[Row]]]:
     """`history` a row at a time, for years of it in little memory. It holds a connection while open."""
     if offset < 0 or (limit or 0) < 0:
         raise UsageError("limit and offset cannot be negative")
     with db.connect() as connection:
-        source, values = _source(connection, gearbox, kind, gear, since_us, until_us)
+        source, values = _source(connection, gearbox, kind, **which)
         order = _ORDERS[kind].format(bytes="" if db.path else 'COLLATE "C"')
         values["limit"] = _MOST_ROWS if limit is None else min(limit, _MOST_ROWS)
         values["offset"] = min(offset, _MOST_ROWS)
@@ -93,18 +93,10 @@ def stream(
             yield columns, (_plain(dict(zip(columns, row, strict=True))) for row in result)
 
 
-def count(
-    db: Database,
-    gearbox: str,
-    kind: str,
-    *,
-    gear: str | None = None,
-    since_us: int | None = None,
-    until_us: int | None = None,
-) -> int:
+def count(db: Database, gearbox: str, kind: str, **which: Unpack[Which]) -> int:
     """How many rows `history` has without a limit."""
     with db.connect() as connection:
-        source, values = _source(connection, gearbox, kind, gear, since_us, until_us)
+        source, values = _source(connection, gearbox, kind, **which)
         return int(connection.scalar(text(f"SELECT count(*) FROM {source}"), values))
 
 
@@ -112,9 +104,9 @@ def _source(
     connection: Connection,
     gearbox: str,
     kind: str,
-    gear: str | None,
-    since_us: int | None,
-    until_us: int | None,
+    gear: str | None = None,
+    since_us: int | None = None,
+    until_us: int | None = None,
 ) -> tuple[str, dict[str, Any]]:
     """The view with its WHERE clause, and the values for that."""
     if kind not in KINDS:

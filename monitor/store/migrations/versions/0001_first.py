@@ -257,13 +257,21 @@ def _views(sqlite: bool) -> dict[str, str]:
     def at(column: str) -> str:
         return f"datetime({column} / 1000000, 'unixepoch')" if sqlite else f"to_timestamp({column} / 1000000)"
 
+    def days_until(day: str) -> str:
+        if sqlite:
+            return f"CAST(julianday({day}) - julianday(date('now')) AS INTEGER)"
+        return f"{day} - CAST(now() AT TIME ZONE 'UTC' AS date)"
+
+    now_s = "CAST(strftime('%s', 'now') AS REAL)" if sqlite else "date_part('epoch', now())"
     remaining = "remaining_hours_p05, remaining_hours_p50, remaining_hours_p95"
     return {
         "gear_status": f"""
             SELECT g.gearbox, b.design, g.gear, {at("as_of_us")} AS as_of, severity, model_wear_mm, wear_mm,
                 wear_limit_mm, calibrated, relative_wear_pct, k_u, bending_safety, pitting_damage, limited_by,
                 {remaining}, due_p05, due_p50, due_p95, inspection_due,
-                {at("fitted_us")} AS fitted, operating_hours, energy_kwh, b.silent AS stale
+                {at("fitted_us")} AS fitted, operating_hours, energy_kwh, b.silent AS stale,
+                {days_until("due_p05")} AS due_in_days, {days_until("inspection_due")} AS inspection_in_days,
+                ({now_s} - as_of_us / 1000000) / 3600 AS age_hours
             FROM gears g JOIN gearboxes b ON b.id = g.gearbox WHERE NOT b.retired""",
         "wear_history": f"""
             SELECT gearbox, gear, {at("time_us")} AS time, life, operating_hours, model_wear_mm, wear_mm,
