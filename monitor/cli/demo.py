@@ -6,6 +6,8 @@ import sys
 import textwrap
 import threading
 import time
+from operator import itemgetter
+from typing import Any
 
 import click
 
@@ -21,7 +23,7 @@ _STYLES = {"ALERT critical": "red", "ALERT warning": "yellow", " replaced: ": "g
     "--seconds",
     type=click.IntRange(0, 10**9),
     metavar="N",
-    help="End after N seconds; 0 runs until Ctrl-C. By default it ends with its story, within a minute.",
+    help="End N seconds after it is up; 0 runs until Ctrl-C. Default: with its story, within a minute.",
 )
 def command(seconds: int | None) -> None:
     """Run a simulated fleet through a real broker, daemon and dashboard. It needs no config."""
@@ -31,20 +33,23 @@ def command(seconds: int | None) -> None:
             signal.signal(number, lambda *_: stop.set())
 
     # These take a second or two to load, and Ctrl-C must work meanwhile.
-    from monitor.cli.common import log_to_stderr
-    from monitor.cli.state_tables import print_fleet
+    from monitor.cli.common import log_to_stderr, print_table
     from monitor.simulate.demo import open_demo
     from monitor.simulate.fleet import DAYS, LEAD
 
     log_to_stderr(logging.WARNING)
-    with open_demo(_say, stop) as demo:
+    # It has nothing to do here, and complains when fast time keeps the database busy.
+    logging.getLogger("monitor.daemon.housekeeping").setLevel(logging.CRITICAL)
+    with open_demo(_say, stop, seconds or math.inf) as demo:
         host, port = demo.config.mqtt.address
         click.echo(f"Dashboard    http://{demo.config.http.listen}/")
         click.echo(f"MQTT broker  {host}:{port}, topics gearwatch/#")
         click.echo(f"Commands     gearwatch -c {demo.config.path} status\n")
         click.echo(f"Simulated drills and locomotives publish their last {DAYS} days, in fast time.")
-        click.echo(f"Each line is from the daemon's own messages. Watch {LEAD}, which works in dust.\n")
-        demo.deadline = began + (_LONGEST_S if seconds is None else seconds or math.inf)
+        click.echo(f"Each line is from the daemon's own messages. Watch {LEAD}, which works in dust.")
+        click.echo("Its wear is tooth thickness lost, and K_u is the rise in root stress from that.\n")
+        if seconds is None:
+            demo.deadline = began + _LONGEST_S
         demo.tell_the_past()
         if seconds is None:
             demo.deadline = min(demo.deadline, time.monotonic() + _LINGER_S)
@@ -54,9 +59,10 @@ def command(seconds: int | None) -> None:
             click.echo(f"Look at http://{demo.config.http.listen}/")
         demo.go_on_live()
         click.echo()
-        print_fleet(demo.states)
+        rows = [_row(state) for state in sorted(demo.states, key=itemgetter("id")) if state["samples"]]
+        print_table(["gearbox", "state", "first to end", "hours left", "due (p05)", "measured"], rows)
     if seconds != 0:
-        click.echo("\nThe demo has ended. To keep it running for the dashboard: gearwatch demo --seconds 0")
+        click.echo("\nTo keep the demo running for the dashboard: gearwatch demo --seconds 0")
         click.echo('(from a checkout: make demo ARGS="--seconds 0")')
 
 
@@ -67,3 +73,11 @@ def _say(line: str) -> None:
         width = max(40, shutil.get_terminal_size().columns)
         line = textwrap.fill(line, width, subsequent_indent=" " * len("2026-01-01  drill-1  "))
     click.secho(line, fg=colour)
+
+
+def _row(state: dict[str, Any]) -> list[object]:
+    """Narrower than the table of `status`, to fit 80 columns."""
+    gear = next(gear for gear in state["gears"] if gear["id"] == state["limiting_gear"])
+    hours = "{p05:,.0f} to {p95:,.0f}".format_map(gear["remaining_hours"])
+    measured = gear["last_measured"][:10] if gear["calibrated"] else "never"
+    return [state["id"], state["severity"], gear["id"], hours, gear["due"]["p05"], measured]

@@ -20,11 +20,11 @@ from monitor.simulate.fleet import DAYS, LEAD, build_fleet, config_text
 from monitor.simulate.story import Narrator, State
 
 # The past is told in this long, or in this share of a shorter run.
-_TELLING_S, _TELLING_SHARE = 15.0, 0.6
+_TELLING_S, _TELLING_SHARE = 15.0, 0.5
 # The others publish this many days at a time.
 _STRIDE_DAYS = 20
-# With less time left than this, those that have not begun publish only their last few days.
-_CATCHING_UP_S, _HURRIED_DAYS = 6.0, 4
+# In a run shorter than this, the others publish only their last few days.
+_SHORT_RUN_S, _SHORT_RUN_DAYS = 25, 4
 _LIVE_STEP_S = 5
 _START_S, _ANSWER_S, _STOP_S = 40.0, 10.0, 5.0
 
@@ -60,8 +60,8 @@ def _write_config(folder: Path) -> Config:
 
 
 @contextmanager
-def open_demo(say: Callable[[str], None], stop: threading.Event) -> Iterator["Demo"]:
-    """Broker, daemon and dashboard are up inside, and all that they wrote is gone afterwards."""
+def open_demo(say: Callable[[str], None], stop: threading.Event, seconds: float) -> Iterator["Demo"]:
+    """Inside, broker, daemon and dashboard are up, and `seconds` begin. Afterwards their files are gone."""
     with ExitStack() as stack:
         config = _write_config(Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="gearwatch-"))))
         service, ended = stack.enter_context(_running(config))
@@ -74,18 +74,24 @@ def open_demo(say: Callable[[str], None], stop: threading.Event) -> Iterator["De
         narrator = Narrator(LEAD, say)
         client = stack.enter_context(closing(Client(config.mqtt, narrator.receive)))
         client.subscribe(["+/state", "+/alert/#"])
-        yield Demo(config, client, narrator, stop, ended)
+        yield Demo(config, client, narrator, stop, ended, seconds)
 
 
 class Demo:
     def __init__(
-        self, config: Config, client: Client, narrator: Narrator, stop: threading.Event, ended: "Future[None]"
+        self,
+        config: Config,
+        client: Client,
+        narrator: Narrator,
+        stop: threading.Event,
+        ended: "Future[None]",
+        seconds: float,
     ) -> None:
         self.config = config
         self._client, self._narrator, self._stop, self._ended = client, narrator, stop, ended
-        self._fleet = build_fleet(time.time())
+        self._fleet = build_fleet(time.time(), _SHORT_RUN_DAYS if seconds < _SHORT_RUN_S else DAYS)
         # On the monotonic clock.
-        self.deadline = math.inf
+        self.deadline = time.monotonic() + seconds
 
     @property
     def states(self) -> list[State]:
@@ -114,10 +120,7 @@ class Demo:
                 if lead.time_s - machine.time_s > _STRIDE_DAYS * DAY_S and spare_s() > 0:
                     self._publish(name, min(lead.time_s, time.time()))
             self._client.listen(spare_s(), self.is_over)
-        hurried = self.deadline - time.monotonic() < _CATCHING_UP_S
-        for name, machine in self._fleet.items():
-            if hurried and not machine.samples:
-                machine.time_s = lead.time_s - _HURRIED_DAYS * DAY_S
+        for name in self._fleet:
             self._publish(name, time.time())
         for name in self._fleet:
             self._await(name)

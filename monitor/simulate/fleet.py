@@ -9,6 +9,7 @@ DAYS = 150
 LEAD = "drill-1"
 _STEP_S = 900
 _DESIGNS = {LEAD: "er5", "drill-2": "er5", "drill-3": "er5", "loco-1": "vl10", "loco-2": "vl10"}
+_FIRST_TO_WEAR = {"er5": "motor.pinion", "vl10": "traction.wheel"}
 
 
 def config_text(broker_port: int, web_port: int) -> str:
@@ -20,25 +21,23 @@ def config_text(broker_port: int, web_port: int) -> str:
     )
 
 
-def build_fleet(now_s: float) -> dict[str, Machine]:
-    def machine(
-        name: str, seed: int, upkeep: Upkeep, gears: dict[str, TrueWear], days: int = DAYS
-    ) -> Machine:
-        start_s = now_s - now_s % DAY_S - days * DAY_S
-        return Machine(BUILT_IN_DESIGNS[_DESIGNS[name]], seed, start_s, _STEP_S, upkeep, first_gears=gears)
+def build_fleet(now_s: float, others_days: int) -> dict[str, Machine]:
+    """The lead drill has all DAYS behind it, and the others at most `others_days`."""
 
-    dusty = TrueWear(rate=2.6, running_in=2, acceleration=1.5)
+    def machine(name: str, seed: int, days: int, every_hours: float | None, truth: TrueWear) -> Machine:
+        design, start_s = BUILT_IN_DESIGNS[_DESIGNS[name]], now_s - now_s % DAY_S - days * DAY_S
+        gears = {_FIRST_TO_WEAR[design.name]: truth}
+        return Machine(design, seed, start_s, _STEP_S, Upkeep(every_hours), first_gears=gears)
+
     fleet = {
-        LEAD: machine(LEAD, 1, Upkeep(130), {"motor.pinion": dusty}),
-        "drill-2": machine("drill-2", 2, Upkeep(200), {"motor.pinion": TrueWear(rate=1.6)}),
-        "drill-3": machine("drill-3", 3, Upkeep(None), {}, days=30),
-        "loco-1": machine("loco-1", 4, Upkeep(600), {"traction.wheel": TrueWear(rate=1.4)}),
-        "loco-2": machine("loco-2", 5, Upkeep(600), {"traction.wheel": TrueWear(rate=2.5)}),
+        LEAD: machine(LEAD, 1, DAYS, 130, TrueWear(rate=2.6, running_in=2, acceleration=1.5)),
+        "drill-2": machine("drill-2", 2, others_days, 200, TrueWear(rate=2.3)),
+        "drill-3": machine("drill-3", 3, min(others_days, 12), None, TrueWear()),
+        "loco-1": machine("loco-1", 4, others_days, 600, TrueWear(rate=1.4)),
+        "loco-2": machine("loco-2", 5, others_days, 600, TrueWear(rate=2.5)),
     }
-    for name, gear, worn in (
-        ("drill-2", "motor.pinion", 0.32),
-        ("loco-1", "traction.wheel", 0.3),
-        ("loco-2", "traction.wheel", 0.65),
-    ):
-        fleet[name].start_worn(gear, worn)
+    # drill-2 is to be near its end today, however long it has been watched.
+    for name, worn in {"drill-2": 0.68 * (1 - others_days / DAYS), "loco-1": 0.3, "loco-2": 0.65}.items():
+        if worn:
+            fleet[name].start_worn(_FIRST_TO_WEAR[_DESIGNS[name]], worn)
     return fleet

@@ -71,9 +71,10 @@ class Machine:
         *,
         fleet_rate: float = 1.0,
         first_gears: Mapping[str, TrueWear] | None = None,
+        duty: Duty | None = None,
     ) -> None:
         self._model = model = build_model(design)
-        self._duty = Duty(design, seed, start_s)
+        self._duty = duty or Duty(design, seed, start_s)
         self._wear_random, self._gauge_random = np.random.default_rng(seed).spawn(2)
         self._rate = fleet_rate * self._wear_random.lognormal(0, GEARBOX_SPREAD)
         self._upkeep = upkeep

@@ -37,7 +37,7 @@ class Narrator:
         for gear in state["gears"]:
             old = before.get(gear["id"], {})
             if gear["fitted"] != old.get("fitted"):
-                lines.append(f"{gear['id']} replaced: its new life starts, and its mate stays worn")
+                lines.append(f"{gear['id']} replaced: a new life; its mate stays worn")
             elif (name, gear["id"]) == (self._lead, state["limiting_gear"]):
                 lines += _readings(gear, old)
         lines += map(_alert, self._alerts.pop(name, ()))
@@ -51,11 +51,11 @@ def _readings(gear: State, old: State) -> list[str]:
     if gear["last_measured"] != old.get("last_measured"):
         life = gear["remaining_hours"]
         lines.append(
-            f"{gear['id']} {gear['relative_wear_pct']:4.1f} % thinner, K_u {gear['k_u']:.2f}, "
-            f"{life['p50']:,.0f} h left ({life['p05']:,.0f} to {life['p95']:,.0f})"
+            f"{gear['id']} {gear['relative_wear_pct']:4.1f} % worn, K_u {gear['k_u']:.2f}, "
+            f"{life['p05']:,.0f} to {life['p95']:,.0f} h left"
         )
     if gear["relative_wear_pct"] > HARMLESS_WEAR_PCT >= old.get("relative_wear_pct", 0):
-        lines.append(f"{gear['id']} has passed {HARMLESS_WEAR_PCT:g} %: K_u is rising, so its teeth weaken")
+        lines.append(f"{gear['id']} has passed {HARMLESS_WEAR_PCT:g} %: K_u rises, its teeth weaken")
     return lines
 
 
