@@ -149,9 +149,11 @@ def _body(shape: type[Shape]) -> Shape:
 
 def _shaped(given: object, shape: type[Shape], *, strict: bool) -> Shape:
     """A misspelt key is refused: ignored, it would give a wrong answer without a word."""
-    for key in given if isinstance(given, dict) else ():
+    keys = list(given) if isinstance(given, dict) else []
+    for key in keys:
         if key not in shape.__struct_fields__:
-            raise Refused(f"unknown key {key[:100]!r}; {suggest(key, shape.__struct_fields__)}")
+            unused = [name for name in shape.__struct_fields__ if name not in keys]
+            raise Refused(f"unknown key {key[:100]!r}; {suggest(key, unused or shape.__struct_fields__)}")
     try:
         shaped = msgspec.convert(given, shape, strict=strict)
         msgspec.json.encode(shaped)  # Finds broken Unicode, which no database stores.

@@ -10,7 +10,7 @@ import msgspec
 from sqlalchemy import Connection, Row, select
 
 from monitor.config.schema import GearboxSettings
-from monitor.store import alerts, derived
+from monitor.store import alerts, derived, registry
 from monitor.store.payloads import GearboxState, GearState
 from monitor.store.tables import duty, gearboxes, gears, specs
 from monitor.times import SECOND_US, now_us
@@ -34,6 +34,8 @@ class Entry:
 @dataclass(frozen=True)
 class Fleet:
     total: int
+    # Monitored, but without a state so far. They are in none of the other figures.
+    uncomputed: int
     matching: int
     # Of those that match the search, by group.
     counts: Counter[str]
@@ -111,7 +113,8 @@ def load_fleet(connection: Connection, search: str, group: str, page: int) -> Fl
         ]
 
     counts = Counter(name for names in groups.values() for name in names)
-    return Fleet(total, len(ranked), counts, page, pages, entries(shown), entries(coming))
+    uncomputed = max(0, len(registry.active_ids(connection)) - total)
+    return Fleet(total, uncomputed, len(ranked), counts, page, pages, entries(shown), entries(coming))
 
 
 def _soonest(row: Row[Any]) -> tuple[object, ...]:

@@ -19,8 +19,8 @@ _READS = ("GET", "HEAD", "OPTIONS")
 class Guard:
     def __init__(self, http: Http) -> None:
         self._secrets = [secret.reveal() for secret in (http.password, http.token) if secret]
-        self._on_loopback = http.on_loopback
-        names = ["localhost", http.address[0], *http.allowed_hosts]
+        self._on_loopback = not http.listen or http.on_loopback
+        names = ["localhost", http.listen, *http.allowed_hosts]
         if not self._on_loopback:
             own = socket.gethostname()
             names += [own, f"{own.partition('.')[0]}.local"]

@@ -41,7 +41,7 @@ def figure(value: float) -> str:
 
 def from_zero(top: float, *, upright: bool = False) -> Axis:
     top = max(top, 1e-6)
-    step = round_step(top, _MOST_TICKS - 1)
+    step = round_step(top, _MOST_TICKS if upright else _MOST_TICKS - 1)
     marks = [(index * step, figure(index * step)) for index in range(int(top / step + 1e-9) + 1)]
     return Axis(top, 0, marks) if upright else Axis(0, top, marks)
 

@@ -74,10 +74,9 @@ class ToothDamage:
 
 
 def tooth_damage(outlook: GearOutlook) -> ToothDamage:
-    """In percent of the contact fatigue life."""
+    """In percent of the worst tooth's."""
     model = outlook.model
-    shares, worst_pct = model.tooth_damage_shares, 100 * outlook.state.pitting_damage
-    y = from_zero(max(1.15 * worst_pct, 1.0), upright=True)
+    shares, y = model.tooth_damage_shares, from_zero(100, upright=True)
     if shares.min() > 0.999:
         basis = "alike"
     elif any(gear.pitch_error_sd_um for gear in model.stage_model.stage.gears):
@@ -85,4 +84,4 @@ def tooth_damage(outlook: GearOutlook) -> ToothDamage:
     else:
         basis = "measured"
     worst = int(shares.argmax()) + 1 if basis == "measured" else None
-    return ToothDamage(y, [y.at(worst_pct * share) for share in shares], worst, basis)
+    return ToothDamage(y, [y.at(100 * share) for share in shares], worst, basis)

@@ -56,7 +56,7 @@ def wear_chart(
     time_us, run_hours, model_mm, wear_mm = _history(connection, assessment.gearbox.id, outlook, now_us)
     readings = [(side, point) for side in (0, 1) for point in flank_points(outlook.life, side)]
     read_us = np.array([point.time_us for _, point in readings], dtype=np.float64)
-    reach_hours = max(1.06 * min(life.p95, 2.5 * life.p50), 0.08 * gear.operating_hours, 1.0)
+    reach_hours = max(1.06 * min(life.p95, 2 * life.p50), 0.08 * gear.operating_hours, 1.0)
 
     by_calendar = gear.due.p50 is not None
     if by_calendar:
