@@ -1,5 +1,6 @@
 """Forecast quality against its targets: python -m tests.benchmarks.forecast"""
 
+import time
 import timeit
 from statistics import fmean
 
@@ -29,7 +30,8 @@ def print_sets(sets):
 
 
 def milliseconds(call):
-    return 1e3 * float(np.median(timeit.repeat(call, number=1, repeat=31)))
+    """Processor time, which other work on the machine does not stretch."""
+    return 1e3 * float(np.median(timeit.repeat(call, timer=time.process_time, number=1, repeat=31)))
 
 
 def print_targets(both, alone):
