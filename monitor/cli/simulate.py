@@ -75,7 +75,7 @@ def command(
         return stop.is_set() or time.monotonic() >= deadline
 
     with closing(Client(config.mqtt)) as client:
-        complete = simulation.publish_past(client, is_over)
+        complete = not hours or simulation.publish_past(client, is_over)
         if complete and real_time:
             ending = f"for up to {seconds:g} s" if seconds else "until Ctrl-C"
             click.echo(f"Publishing in real time, {ending}.", err=True)

@@ -72,6 +72,13 @@ def test_without_the_flag_only_telemetry_goes_out_and_none_from_the_future(site,
     assert not (site.folder / "gearwatch.db").exists()
 
 
+def test_real_time_alone_publishes_no_past(site, listener):
+    began = time.time()
+    site.cli("simulate", "--real-time", "--seconds", 1.3)
+    assert listener.wait_for("gearwatch/loco/telemetry")
+    assert listener.on("gearwatch/loco/telemetry")[0][0]["time"] >= began
+
+
 def test_seconds_cut_a_long_history_short(site, listener):
     summary = site.json("simulate", "--hours", 100_000, "--seconds", 0.001)
     assert not summary["complete"]
