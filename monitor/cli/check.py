@@ -12,7 +12,7 @@ from monitor.daemon import diagnosis
 from monitor.daemon.service import check_runnable
 from monitor.engine.assessment import assess
 from monitor.engine.fold import new_ledger
-from monitor.errors import GearwatchError, printable
+from monitor.errors import GearwatchError, UsageError, printable
 
 _SHOWN_PER_MESSAGE = 12
 
@@ -65,6 +65,8 @@ def command(listen: bool, seconds: float | None, offline: bool, as_json: bool) -
 def _try(attempt: Callable[[Config], str], config: Config) -> dict[str, Any]:
     try:
         return {"ok": True, "text": attempt(config)}
+    except UsageError:
+        raise
     except GearwatchError as error:
         return {"ok": False, "text": str(error)}
 

@@ -8,7 +8,8 @@ from monitor.errors import printable
 log = logging.getLogger("monitor.daemon")
 
 _REPEAT_S = 600
-_SOONEST_S = 5
+# A fault that comes and goes gets this many lines at once, and then one in so many seconds.
+_BURST, _THEN_EVERY_S = 10, 60
 
 
 class Complaint:
@@ -18,14 +19,16 @@ class Complaint:
         self.text: str | None = None
         self._mended = mended
         self._logged: str | None = None
-        self._logged_at = -1e9
+        self._logged_at = self._paid_until = -1e9
 
     def make(self, text: str) -> None:
         self.text = text
-        waited_s = time.monotonic() - self._logged_at
-        if waited_s > _REPEAT_S or (text != self._logged and waited_s > _SOONEST_S):
+        now = time.monotonic()
+        may_speak = self._paid_until - now < (_BURST - 1) * _THEN_EVERY_S
+        if now - self._logged_at > _REPEAT_S or (text != self._logged and may_speak):
             log.error("%s; trying again", printable(text))
-            self._logged, self._logged_at = text, time.monotonic()
+            self._logged, self._logged_at = text, now
+            self._paid_until = max(self._paid_until, now) + _THEN_EVERY_S
 
     def drop(self) -> None:
         if self._logged is not None:

@@ -13,7 +13,7 @@ from apscheduler.triggers.base import BaseTrigger
 from monitor.config.schema import Config
 from monitor.errors import GearwatchError
 from monitor.store import backup, purge
-from monitor.store.database import Database
+from monitor.store.database import Database, DatabaseUnavailable
 from monitor.times import now_us
 
 log = logging.getLogger(__name__)
@@ -22,6 +22,7 @@ _FIRST_RUN, _EVERY = timedelta(seconds=5), timedelta(hours=1)
 _CLOCK_JUMP_S = 60
 # Between chunks, so that intake gets the write lock.
 _PAUSE_S = 0.12
+_TRIES, _RETRY_S = 30, 2
 
 
 class _FromNow(BaseTrigger):  # type: ignore[misc]
@@ -58,9 +59,20 @@ class Housekeeping:
     def roll_up(self) -> None:
         """Seal the hours whose raw samples are due to expire, and delete those."""
         for gearbox in self._config.gearboxes:
-            while not self._stopping.wait(_PAUSE_S):
-                if not purge.expire_chunk(self._db, gearbox, self._config.database.retention_days, now_us()):
+            while not self._stopping.wait(_PAUSE_S) and self._expire_chunk(gearbox):
+                pass
+
+    def _expire_chunk(self, gearbox: str) -> bool:
+        """A busy daemon often holds the write lock, and the last gearboxes must get their turn too."""
+        for tries_left in reversed(range(_TRIES)):
+            try:
+                return purge.expire_chunk(self._db, gearbox, self._config.database.retention_days, now_us())
+            except DatabaseUnavailable:
+                if not tries_left:
+                    raise
+                if self._stopping.wait(_RETRY_S):
                     break
+        return False
 
     def back_up(self) -> None:
         settings = self._config.database

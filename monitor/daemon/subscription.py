@@ -7,14 +7,14 @@ from monitor.mqtt.link import Link
 
 log = logging.getLogger(__name__)
 
-_RETRY_S = 5
+_FIRST_RETRY_S, _LONGEST_RETRY_S = 0.5, 10.0
 
 
 class Subscription:
     def __init__(self, link: Link, filters: Sequence[str], earlier: Sequence[str]) -> None:
         self._link, self._missing = link, list(filters)
         self.fault: str | None = None
-        self._retry_at = 0.0
+        self._retry_at, self._retry_s = 0.0, _FIRST_RETRY_S
         self._asked: int | None = link.subscribe(self._missing) if filters else None
         # In this order, or a topic that is in both an old and a new filter would go unheard for a moment.
         obsolete = sorted(set(earlier) - set(filters))
@@ -36,7 +36,8 @@ class Subscription:
             refused = {
                 each: code for each, code in zip(self._missing, codes, strict=False) if code.is_failure
             }
-            self._missing, self._asked, self._retry_at, self.fault = list(refused), None, now + _RETRY_S, None
+            self._missing, self._asked, self.fault = list(refused), None, None
+            self._retry_at, self._retry_s = now + self._retry_s, min(2 * self._retry_s, _LONGEST_RETRY_S)
             if refused:
                 first = self._missing[0]
                 self.fault = (

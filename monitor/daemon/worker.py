@@ -198,6 +198,9 @@ class Worker:
     def flush(self) -> None:
         """Store what has come, and publish as much of what follows from it as a moment allows."""
         deadline = time.monotonic() + _FLUSH_S
+        with suppress(BrokerFault):
+            if self._link and not self._inbox.is_overfull:
+                self._link.poll(0)
         with suppress(DatabaseUnavailable, BrokerFault):
             self._commit(time.monotonic())
             self._agenda.start_round()

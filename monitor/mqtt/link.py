@@ -6,6 +6,7 @@ import socket
 import ssl
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -25,7 +26,7 @@ CONNECT_S = 2.5
 _MOST_PACKET_BYTES = 64 * 1024 * 1024
 # A wait this long may have been the broker's wait for us. What it teaches holds for a while.
 _STALL_S, _STALL_RECALLED_S = 0.9, 10
-_KEEPALIVE_S = 30
+_KEEPALIVE_S, _GOODBYE_S = 30, 0.3
 _NEVER_EXPIRES = 0xFFFFFFFF
 _UNSUPPORTED_PROTOCOL = 0x84
 _MOST_READS = 500
@@ -142,22 +143,28 @@ class Link:
             self._socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         except (OSError, ValueError) as error:
             raise BrokerFault(f"cannot reach the broker at {self.name}: {error}") from None
+        except BrokerFault:
+            raise self._closed_at_once() from None
         deadline = time.monotonic() + self._client.connect_timeout
         try:
             while self._connack is None and time.monotonic() < deadline:
                 self.poll(0.1, most_reads=1)
         except BrokerFault:
             if self._connack is None:
-                raise _WrongProtocol(
-                    f"the broker at {self.name} closed the connection at once; check whether it wants TLS, "
-                    "a client certificate or another protocol version"
-                ) from None
+                raise self._closed_at_once() from None
         if self._connack is None:
-            raise BrokerFault(f"the broker at {self.name} does not answer")
+            # Some brokers meet MQTT 5 with silence.
+            raise _WrongProtocol(f"the broker at {self.name} does not answer")
         if self._connack.is_failure:
             kind = _WrongProtocol if self._connack.value == _UNSUPPORTED_PROTOCOL else BrokerFault
             hint = "; check mqtt.username and the password" if self._connack.value in (0x86, 0x87) else ""
             raise kind(f"the broker at {self.name} refused us: {self._connack}{hint}")
+
+    def _closed_at_once(self) -> BrokerFault:
+        return _WrongProtocol(
+            f"the broker at {self.name} closed the connection at once; check whether it wants TLS, "
+            "a client certificate or another protocol version"
+        )
 
     def _on_connect(
         self, _client: Client, _data: object, _flags: object, code: ReasonCode, _more: object
@@ -260,9 +267,16 @@ class Link:
     def close(self) -> None:
         """Politely, so that the broker does not publish the last will."""
         self._receiver = None
-        self._client.disconnect()
-        if left_open := self._client.socket():
-            left_open.close()
+        own = self._client.socket()
+        if not isinstance(own, socket.socket):
+            return
+        # To close with data unread would reset the connection, and the broker might miss our last words.
+        with own, suppress(OSError), socket.fromfd(own.fileno(), own.family, own.type) as twin:
+            self._client.disconnect()
+            deadline = time.monotonic() + _GOODBYE_S
+            while self._connack is not None and (left_s := deadline - time.monotonic()) > 0:
+                if not select.select([twin], [], [], left_s)[0] or not twin.recv(65536):
+                    break
 
 
 @cache

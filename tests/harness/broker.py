@@ -17,13 +17,16 @@ class Mosquitto:
         self.process = None
         folder.mkdir(exist_ok=True)
 
-    def start(self):
-        config = self.folder / "mosquitto.conf"
-        config.write_text(
+    def config_text(self):
+        return (
             f"user {getpass.getuser()}\npersistence true\npersistence_location {self.folder}/\n"
             f"max_queued_messages 1000000\nset_tcp_nodelay true\n"
             f"listener {self.port} 127.0.0.1\n{self.settings}\n"
         )
+
+    def start(self):
+        config = self.folder / "mosquitto.conf"
+        config.write_text(self.config_text())
         with (self.folder / "log").open("a") as log:
             self.process = subprocess.Popen([self.program, "-c", config], stdout=log, stderr=log)
         wait_until(lambda: is_listening(self.port), (self.folder / "log").read_text, 15)
@@ -83,3 +86,15 @@ class Peer:
 
 
 DAEMON_TOPICS = ("gearwatch/+/state", "gearwatch/+/alert/#", "gearwatch/_daemon/#")
+
+
+def password_file(path, **passwords):
+    path.touch(0o600)
+    for user, password in passwords.items():
+        subprocess.run([require("mosquitto_passwd"), "-b", path, user, password], check=True)
+    return path
+
+
+def login(user, password):
+    """For a Peer's `prepare`."""
+    return lambda client: client.username_pw_set(user, password)
