@@ -32,16 +32,16 @@ def test_a_newcomers_first_run_is_free_and_the_second_needs_force(site):
     site.configure(TWO, mqtt="embedded = true")
     assert "start `gearwatch run` first" in site.cli("simulate", status=1).stderr
     site.start()
-    summary = site.json("simulate", "--inspections")
+    summary = site.json("simulate", "--inspections", "--hours", 30)
     assert (summary["complete"], summary["daemon_up"]) == (True, True)
     assert [(each["id"], each["samples"]) for each in summary["gearboxes"]] == [
-        ("loco", 10081),
-        ("drill", 10081),
+        ("loco", 1801),
+        ("drill", 1801),
     ]
-    wait_until(lambda: [state["samples"] for state in site.json("status")["gearboxes"]] == [10081, 10081])
+    wait_until(lambda: [state["samples"] for state in site.json("status")["gearboxes"]] == [1801, 1801])
     assert gear(site.state())["calibrated"]
     assert site.sql("SELECT reason FROM rejected_messages") == []
-    assert "loco (10,081 samples)" in site.cli("simulate", "loco", status=2).stderr
+    assert "loco (1,801 samples)" in site.cli("simulate", "loco", status=2).stderr
 
 
 @pytest.mark.parametrize("sign", ["state", "telemetry", "database"])
