@@ -1,11 +1,12 @@
 """The API under /api/v1."""
 
-import tempfile
-from contextlib import ExitStack
+from collections.abc import Iterator
+from itertools import chain, islice
 from typing import Any, TypeVar
+from urllib.parse import quote
 
 import msgspec
-from flask import Blueprint, Response, request, send_file, url_for
+from flask import Blueprint, Response, request, url_for
 from werkzeug.exceptions import NotFound, ServiceUnavailable, UnsupportedMediaType
 
 from monitor.decode.payloads import InspectionPayload, MaintenancePayload, read_json
@@ -16,8 +17,9 @@ from monitor.store import alerts, derived
 from monitor.times import parse_time
 from monitor.web import bodies, entries
 from monitor.web.openapi import description
+from monitor.web.responses import JSON, json_list, json_response, spooled_response
 from monitor.web.schemas import PAYLOADS, payload_schema
-from monitor.web.site import json_response, site
+from monitor.web.site import site
 
 routes = Blueprint("api", __name__, url_prefix="/api/v1")
 
@@ -29,7 +31,8 @@ def gearboxes() -> Response:
     site().freshen()
     with site().db.connect() as connection:
         texts = derived.state_texts(connection)
-    return json_response({"gearboxes": [msgspec.Raw(text) for text in texts.values()]})
+    states = json_list(text.encode() for text in texts.values())
+    return spooled_response(chain([b'{"gearboxes":'], states, [b"}"]), JSON)
 
 
 @routes.get("/gearboxes/<gearbox:id>")
@@ -56,15 +59,21 @@ def gearbox_history(id: str, kind: str) -> Response:
     site().freshen([id])
     if query.format == "csv":
         return _csv(id, kind, span, query)
-    limit = query.limit or bodies.PAGE_ROWS
-    columns, rows = history.history(site().db, id, kind, **span, limit=limit + 1, offset=query.offset)
+    return spooled_response(_page(id, kind, span, query), JSON)
+
+
+def _page(id: str, kind: str, span: dict[str, Any], query: bodies.HistoryQuery) -> Iterator[bytes]:
+    """A `HistoryPage`, a row at a time."""
+    limit, encode = query.limit or bodies.PAGE_ROWS, msgspec.json.encode
     following: dict[str, Any] = request.args.to_dict() | {"offset": query.offset + limit}
-    next_path = url_for(".gearbox_history", id=id, kind=kind, **following) if len(rows) > limit else None
-    return json_response(bodies.HistoryPage(columns, rows[:limit], next_path))
+    with history.stream(site().db, id, kind, **span, limit=limit + 1, offset=query.offset) as (columns, rows):
+        yield b'{"columns":%s,"rows":' % encode(columns)
+        yield from json_list(map(encode, islice(rows, limit)))
+        next_path = next(rows, None) and url_for(".gearbox_history", id=id, kind=kind, **following)
+    yield b',"next":%s}' % encode(next_path)
 
 
 def _csv(id: str, kind: str, span: dict[str, Any], query: bodies.HistoryQuery) -> Response:
-    """By way of a file, so that a slow reader holds neither memory, a worker nor the database."""
     if query.limit is None:
         total = history.count(site().db, id, kind, **span) - query.offset
         if total > bodies.MOST_CSV_ROWS:
@@ -72,13 +81,9 @@ def _csv(id: str, kind: str, span: dict[str, Any], query: bodies.HistoryQuery) -
                 f"that is {total:,} rows, and one file holds {bodies.MOST_CSV_ROWS:,}: "
                 "narrow it with gear, since or until"
             )
-    with ExitStack() as on_failure:
-        file = on_failure.enter_context(tempfile.TemporaryFile())
-        with history.stream(site().db, id, kind, **span, limit=query.limit, offset=query.offset) as table:
-            file.writelines(line.encode() for line in csv_lines(*table))
-        file.seek(0)
-        response = send_file(file, "text/csv", as_attachment=True, download_name=f"{id}-{kind}.csv")
-        on_failure.pop_all()
+    with history.stream(site().db, id, kind, **span, limit=query.limit, offset=query.offset) as table:
+        response = spooled_response((line.encode() for line in csv_lines(*table)), "text/csv; charset=utf-8")
+    response.headers["Content-Disposition"] = f"attachment; filename*=UTF-8''{quote(id)}-{kind}.csv"
     return response
 
 

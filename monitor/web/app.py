@@ -12,7 +12,8 @@ from monitor.health import Health
 from monitor.store.database import Database
 from monitor.web import api, forms, monitoring, pages, wording
 from monitor.web.guard import Guard
-from monitor.web.site import Site, json_response
+from monitor.web.responses import json_response
+from monitor.web.site import Site
 
 _HEADERS = {
     "Content-Security-Policy": (

@@ -1,20 +1,23 @@
 """/healthz and /metrics."""
 
 from collections import Counter
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain, product
+from typing import Any, get_args
 
 from flask import Blueprint, Response
+from prometheus_client import generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from sqlalchemy import select
 
 from monitor.errors import GearwatchError
 from monitor.store import alerts, tables
+from monitor.store.payloads import Severity
 from monitor.web.bodies import Liveness
 from monitor.web.fleet import gear_rows, stale_ids
-from monitor.web.site import json_response, site
-
-if TYPE_CHECKING:
-    from prometheus_client.core import Metric
+from monitor.web.responses import json_response, spooled_response
+from monitor.web.site import site
 
 routes = Blueprint("monitoring", __name__)
 
@@ -53,52 +56,51 @@ def _fault() -> str | None:
 
 @routes.get("/metrics")
 def metrics() -> Response:
-    # Loaded on the first scrape, as most boxes never get one.
-    from prometheus_client import generate_latest
-
-    return Response(generate_latest(_Collector()), content_type="text/plain; version=0.0.4; charset=utf-8")
-
-
-class _Collector:
-    def collect(self) -> Iterator["Metric"]:
-        from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
-
-        yield GaugeMetricFamily("gearwatch_healthy", "1 while /healthz passes.", _fault() is None)
-        if health := site().health:
-            for name, text in _COUNTERS.items():
-                yield CounterMetricFamily(f"gearwatch_{name}", text, getattr(health, name))
-        try:
-            yield from _fleet_metrics()
-        except GearwatchError:
-            return  # The figures above matter most just when the database is down.
+    # One family at a time, as a fleet's are large.
+    texts = (generate_latest(_Only(family)) for family in chain(_daemon_metrics(), _fleet_metrics()))
+    return spooled_response(texts, "text/plain; version=0.0.4; charset=utf-8")
 
 
-def _fleet_metrics() -> list["Metric"]:
-    from prometheus_client.core import GaugeMetricFamily
+@dataclass
+class _Only:
+    family: Metric
 
-    families: list[Metric] = []
+    def collect(self) -> list[Metric]:
+        return [self.family]
 
-    def gauge(name: str, text: str, *labels: str) -> GaugeMetricFamily:
-        family = GaugeMetricFamily(f"gearwatch_{name}", text, labels=["gearbox", *labels])
-        families.append(family)
-        return family
 
+def _daemon_metrics() -> Iterator[Metric]:
+    yield GaugeMetricFamily("gearwatch_healthy", "1 while /healthz passes.", _fault() is None)
+    if health := site().health:
+        for name, text in _COUNTERS.items():
+            yield CounterMetricFamily(f"gearwatch_{name}", text, getattr(health, name))
+
+
+def _fleet_metrics() -> Iterator[Metric]:
     site().freshen_briefly()
-    with site().db.connect() as connection:
-        rows, stale = gear_rows(connection), stale_ids(connection)
-        open_alerts = Counter((alert.gearbox, alert.severity) for alert in alerts.latest(connection))
+    try:
+        with site().db.connect() as connection:
+            rows, stale = gear_rows(connection), stale_ids(connection)
+            open_alerts = Counter((alert.gearbox, alert.severity) for alert in alerts.latest(connection))
+    except GearwatchError:
+        return  # The daemon's own figures matter most just when the database is down.
     for name, text in _GEAR_GAUGES.items():
-        family = gauge(name, text, "gear")
-        for row in rows:
-            family.add_metric([row.gearbox, row.gear], getattr(row, name))
-    life = gauge("remaining_hours", "Operating hours until the first limit.", "gear", "bound")
-    for row in rows:
-        for bound in ("p05", "p50", "p95"):
-            life.add_metric([row.gearbox, row.gear, bound], getattr(row, f"remaining_hours_{bound}"))
-    stale_family = gauge("stale", "1 if the gearbox's telemetry is overdue.")
-    alert_family = gauge("open_alerts", "Alerts that are not cleared.", "severity")
-    for gearbox in sorted({row.gearbox for row in rows}):
-        stale_family.add_metric([gearbox], gearbox in stale)
-        for severity in ("warning", "critical"):
-            alert_family.add_metric([gearbox, severity], open_alerts[gearbox, severity])
-    return families
+        yield _gauge(name, text, ["gear"], ((row.gearbox, row.gear, getattr(row, name)) for row in rows))
+    lives = (
+        (row.gearbox, row.gear, bound, getattr(row, f"remaining_hours_{bound}"))
+        for row in rows
+        for bound in ("p05", "p50", "p95")
+    )
+    yield _gauge("remaining_hours", "Operating hours until the first limit.", ["gear", "bound"], lives)
+    ids = sorted({row.gearbox for row in rows})
+    yield _gauge("stale", "1 if the gearbox's telemetry is overdue.", [], ((id, id in stale) for id in ids))
+    counts = ((*key, open_alerts[key]) for key in product(ids, get_args(Severity)))
+    yield _gauge("open_alerts", "Alerts that are not cleared.", ["severity"], counts)
+
+
+def _gauge(name: str, text: str, labels: list[str], samples: Iterable[tuple[Any, ...]]) -> Metric:
+    """Each sample is its gearbox, its other labels and its value."""
+    family = GaugeMetricFamily(f"gearwatch_{name}", text, labels=["gearbox", *labels])
+    for *names, value in samples:
+        family.add_metric(names, value)
+    return family

@@ -1,12 +1,14 @@
 """Serve the application from background threads, so that no client can hold up the caller."""
 
+import ctypes
 import logging
 import socket
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
+from sqlalchemy import event
 from waitress import wasyncore
 from waitress.server import create_server
 
@@ -22,6 +24,7 @@ _MOST_CONNECTIONS = 100
 _MOST_BODY_BYTES = 64 * 1024
 _SPOOL_ABOVE_BYTES = 256 * 1024
 _DATABASE_PATIENCE_S = 5
+_M_ARENA_MAX = -8
 
 
 @contextmanager
@@ -30,8 +33,11 @@ def serving(config: Config, health: Health | None) -> Iterator[str]:
     # A queue is how the work is bounded, and no cause for a warning.
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     db = Database(config, patience_s=_DATABASE_PATIENCE_S)
+    _spare_memory(db)
     app = create_app(config, db, health)
     listener = _listen(config.http)
+    # Waitress reads as much of an answer at once as this buffer holds, which is megabytes by default.
+    listener.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SPOOL_ABOVE_BYTES // 2)
     url = _url(listener)
     channels: dict[int, Any] = {}
     server: Any = create_server(
@@ -70,6 +76,14 @@ def serving(config: Config, health: Health | None) -> Iterator[str]:
         server.trigger.pull_trigger(stop.set)
         hung_up.wait(2)
         thread.join(0.2)
+
+
+def _spare_memory(db: Database) -> None:
+    """Each thread would keep a heap of its own, and each connection 2 MB of pages that it read once."""
+    with suppress(AttributeError, OSError):  # Only glibc has the call, and the habit.
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+    if db.path:
+        event.listen(db.engine, "connect", lambda new, _: new.execute("PRAGMA cache_size = -256"))
 
 
 def _listen(http: Http) -> socket.socket:

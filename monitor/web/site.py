@@ -3,8 +3,7 @@
 import threading
 from collections.abc import Collection
 
-import msgspec
-from flask import Response, current_app
+from flask import current_app
 from sqlalchemy import select
 from werkzeug.exceptions import NotFound
 
@@ -90,7 +89,3 @@ class Site:
 def site() -> Site:
     found: Site = current_app.extensions["gearwatch"]
     return found
-
-
-def json_response(value: object, status: int = 200) -> Response:
-    return Response(msgspec.json.encode(value), status, mimetype="application/json")

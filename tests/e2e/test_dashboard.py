@@ -2,6 +2,7 @@
 
 import json
 import signal
+import socket
 import time
 from contextlib import ExitStack
 from pathlib import Path
@@ -150,9 +151,11 @@ def test_a_daemon_serves_across_a_reload_and_its_messages_fit_the_schemas(site, 
         except HTTPError as error:
             return json.load(error)
 
-    peer.publish("gearwatch/loco/telemetry", recent(3))
-    peer.publish("gearwatch/loco/inspection", {"gear": WHEEL, "wear_mm": 0.1})
-    peer.wait_for("gearwatch/loco/state", lambda state: state["samples"] and gear(state)["calibrated"])
+    with socket.create_connection(("127.0.0.1", port)) as slow:
+        slow.sendall(b"GET / HTTP/1.1\r\n")
+        peer.publish("gearwatch/loco/telemetry", recent(3))
+        peer.publish("gearwatch/loco/inspection", {"gear": WHEEL, "wear_mm": 0.1})
+        peer.wait_for("gearwatch/loco/state", lambda state: state["samples"] and gear(state)["calibrated"])
     assert get("/api/v1/gearboxes") == site.json("status")
     daemon.process.send_signal(signal.SIGHUP)
     daemon.wait_for_log("dashboard at", times=2)

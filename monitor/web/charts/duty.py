@@ -14,9 +14,9 @@ from monitor.store import duty
 from monitor.times import DAY_US, HOUR_US
 from monitor.web.charts.axes import figure, round_step
 
-DAYS = 30
-_MOST_HOURS = 1000
-_CELLS_AT_ONCE = 2000
+_DAYS = 14
+_MOST_HOURS = 500
+_CELLS_AT_ONCE = 1000
 _TORQUE_BINS, _SPEED_BINS = 8, 6
 # A rare peak joins the outermost bin, and does not stretch the grid.
 _TAIL = 0.005
@@ -42,7 +42,7 @@ class DutyMap:
 def duty_maps(connection: Connection, assessment: Assessment) -> list[DutyMap]:
     """One for each gear, over the days before it last ran; or none if it has not run under load."""
     end_us = (assessment.ledger.last_running_us or 0) + HOUR_US
-    hours = duty.load(connection, assessment.gearbox.id, end_us - DAYS * DAY_US, end_us, _MOST_HOURS)
+    hours = duty.load(connection, assessment.gearbox.id, end_us - _DAYS * DAY_US, end_us, _MOST_HOURS)
     cells = np.concatenate([np.empty((3, 0)), *(hour.detail.histogram.unpack() for hour in hours)], axis=1)
     torque_nm, speed_rpm, seconds = cells
     if not (np.abs(torque_nm) * seconds).any():

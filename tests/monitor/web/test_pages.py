@@ -140,7 +140,7 @@ def test_the_charts_agree_with_the_state(site):
     assert depth_mm(limit_y) == pytest.approx(2, rel=1e-3)
     assert next(x for x, y in line(chart.forecast) if y <= limit_y) == pytest.approx(likely_x, abs=2)
 
-    # 900 kW and 200 kW at 400 rpm are 21,486 and 4,775 N·m.
+    # 900 kW and 200 kW at 400 rpm are 21,486 and 4,775 N·m. The last 14 days hold all 100 heavy hours.
     cells = {
         (torque, speed): (round(time_pct), wear_pct)
         for torque, *row in zip(duty.torques, duty.time_pct, duty.wear_pct, strict=True)
@@ -148,8 +148,8 @@ def test_the_charts_agree_with_the_state(site):
         if time_pct
     }
     assert cells.keys() == {("20,000 to 25,000", "400 to 500"), ("0 to 5,000", "400 to 500")}
-    assert cells["20,000 to 25,000", "400 to 500"] == (25, pytest.approx(duty.hard_wear_pct))
-    assert (duty.hours, duty.hard_nm) == (pytest.approx(400, rel=1e-2), "21,000") and duty.hard_wear_pct > 60
+    assert cells["20,000 to 25,000", "400 to 500"] == (30, pytest.approx(duty.hard_wear_pct))
+    assert (duty.hours, duty.hard_nm) == (pytest.approx(335, abs=1), "21,000") and duty.hard_wear_pct > 60
 
     drawing = tooth_drawing(assessment, 1)
     lost = [new[0] - worn[0] for new, worn in zip(line(drawing.new), line(drawing.worn), strict=True)]
