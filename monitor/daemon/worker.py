@@ -216,12 +216,13 @@ class Worker:
 
     def hang_up(self, say_down: bool = True) -> None:
         link, self._online = self._link, None
+        if link and say_down:
+            down = status_payload("down", self._health)
+            self._health.broker_fault = "not connected"
+            try:
+                link.wait_for(link.publish(self._status_topic, down, retain=True), 0.5)
+            except BrokerFault:
+                link.abandon()
+                return
         if link:
-            if say_down:
-                with suppress(BrokerFault):
-                    link.wait_for(
-                        link.publish(self._status_topic, status_payload("down", self._health), retain=True),
-                        0.5,
-                    )
-                self._health.broker_fault = "not connected"
             link.close()

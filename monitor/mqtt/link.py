@@ -167,9 +167,13 @@ class Link:
         )
 
     def _on_connect(
-        self, _client: Client, _data: object, _flags: object, code: ReasonCode, _more: object
+        self, client: Client, _data: object, _flags: object, code: ReasonCode, told: object
     ) -> None:
         self._connack = code
+        # paho overlooks this limit of the broker's, and has no public way to set it once connected.
+        client._max_inflight_messages = min(
+            client.max_inflight_messages, getattr(told, "ReceiveMaximum", 65535)
+        )
 
     def _on_disconnect(
         self, _client: Client, _data: object, _flags: object, code: ReasonCode, _more: object
@@ -263,6 +267,11 @@ class Link:
                 raise BrokerFault(f"the broker at {self.name} does not answer")
             self.poll(0.05)
         return codes
+
+    def abandon(self) -> None:
+        """Without a goodbye, so that the broker publishes the last will."""
+        if own := self._client.socket():
+            own.close()
 
     def close(self) -> None:
         """Politely, so that the broker does not publish the last will."""

@@ -1,5 +1,6 @@
 """Create a database, or bring an older one up to this release's format."""
 
+import stat
 from pathlib import Path
 
 from sqlalchemy import Connection, inspect
@@ -35,6 +36,9 @@ def create_file(db: Database) -> None:
         if db.path and not db.path.exists():
             db.path.parent.mkdir(parents=True, exist_ok=True)
             db.path.touch()
+            # In a group's folder, whoever comes first must not lock out the daemon or the technician.
+            if (mode := db.path.parent.stat().st_mode) & stat.S_ISGID:
+                db.path.chmod(mode & 0o666)
     except OSError as error:
         raise DatabaseUnavailable(f"cannot create the database {db.name}: {error.strerror}") from None
 

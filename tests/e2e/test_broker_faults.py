@@ -2,10 +2,13 @@
 
 import json
 import signal
+import socketserver
+import threading
 from pathlib import Path
 
 import pytest
 
+from monitor.daemon.complaints import Complaint
 from monitor.decode.limits import MAX_BATCH, MAX_NESTING, MAX_PAYLOAD_BYTES
 from monitor.store.journal import KEPT_REJECTIONS
 from tests.harness.broker import DAEMON_TOPICS, Peer, login, password_file
@@ -166,6 +169,32 @@ def test_a_broker_without_mqtt_5_is_spoken_to_in_3_1_1(site, tmp_path):
     host.port = site.port = free_port()
     site.daemons.append(start(host.configure(mqtt="embedded = true")))
     assert "MQTT 3.1.1" in site.configure().json("check")["broker"]["text"]
+
+
+@pytest.mark.parametrize(
+    "answer",
+    [b"HTTP/1.1 400 Bad Request\r\n" * 9, b"SSH-2.0-OpenSSH\r\n" * 9, b"\x20\x02\x00\x7f", b"\x30\x01x"],
+)
+def test_a_port_that_is_not_a_broker_is_an_error_in_words(site, answer):
+    class Stranger(socketserver.BaseRequestHandler):
+        def handle(self):
+            self.request.recv(1000)
+            self.request.sendall(answer)
+
+    with socketserver.TCPServer(("127.0.0.1", 0), Stranger) as server:
+        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
+        site.port = server.server_address[1]
+        assert "broker: FAILED" in site.configure().cli("check", status=1).output
+        server.shutdown()
+
+
+def test_a_fault_that_comes_and_goes_does_not_fill_the_log(caplog):
+    complaint = Complaint("mended")
+    for number in range(1000):
+        complaint.make(f"fault {number}")
+        complaint.drop()
+    assert 5 <= len(caplog.records) <= 20
+    assert caplog.records[0].getMessage() == "fault 0; trying again"
 
 
 def test_payloads_past_the_limits_are_refused_by_name(site, peer):

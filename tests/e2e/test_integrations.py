@@ -9,6 +9,8 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import jinja2
 import pytest
 
+from monitor.daemon import webhook
+from monitor.store import ownership
 from tests.harness.broker import Peer
 from tests.harness.forked import start
 from tests.harness.parts import wait_until
@@ -59,6 +61,21 @@ def test_the_webhook_gets_every_alert_in_order_through_failures_and_a_kill(site,
     ]
     assert [state for _, state in taken] == ["active", "active", "cleared", "cleared"]
     assert {post[1:3] for post in hook.posts} == {("/in", "Bearer s3cret")}
+
+
+def test_an_alert_that_the_webhook_will_never_take_does_not_block_the_rest(site, hook, monkeypatch):
+    monkeypatch.setenv("no_proxy", "*")
+    monkeypatch.setattr(webhook, "_LOOK_EVERY_S", 0.001)
+    hook.code = 422
+    site.configure(f'{LOCO}[webhook]\nurl = "http://127.0.0.1:{hook.server_port}"')
+    site.cli("inspect", "loco", WHEEL, "--wear-mm", 2.1, "--time", START)
+    with site.open() as db:
+        with db.write() as connection:
+            ownership.assign(connection, db, "ours", ["loco"])
+        sender = webhook.WebhookSender(db, "ours", site.config.webhook)
+        wait_until(lambda: not site.sql("SELECT * FROM outbox WHERE channel = 'webhook'"))
+        sender.stop()
+    assert [post[3]["kind"] for post in hook.posts] == ["remaining_life"] * 8 + ["wear_limit"] * 8
 
 
 def test_a_login_in_the_webhooks_url_is_sent_as_basic_authentication(site, peer, hook):

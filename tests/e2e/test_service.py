@@ -49,6 +49,13 @@ def test_a_wrong_config_ends_with_the_status_that_systemd_does_not_restart(site,
         assert (done.returncode, "unknown key colour" in done.stderr) == (UsageError.exit_status, True)
 
 
+def test_in_the_units_state_directory_the_database_is_the_groups(site):
+    mode = re.search(r"StateDirectoryMode=(\d+)", (UNITS / "gearwatch.service").read_text())[1]
+    site.folder.chmod(int(mode, 8))
+    with site.open():
+        assert [path.stat().st_mode & 0o777 for path in site.folder.glob("gearwatch.db*")] == [0o660] * 3
+
+
 class Manager:
     """The socket on which systemd would listen."""
 
@@ -134,13 +141,15 @@ def test_sigterm_stores_and_publishes_what_has_come(site, broker, peer, version)
     assert peer.wait_for(STATE, lambda state: state["samples"] > 1)["samples"] == 2
 
 
-def test_sigterm_with_a_frozen_broker(site, broker):
+def test_sigterm_with_a_frozen_broker_leaves_no_status_of_up(site, broker, peer):
     daemon = start(site)
+    status(peer)
     broker.process.send_signal(signal.SIGSTOP)
     try:
         daemon.stop_cleanly()
     finally:
         broker.process.send_signal(signal.SIGCONT)
+    status(peer, "down")
 
 
 def test_signals_while_it_is_still_loading(site, broker):
