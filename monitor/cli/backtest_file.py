@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from monitor.errors import GearwatchError, UsageError
-from monitor.files.columns import Column, _listing, _named
+from monitor.files.columns import Column, column_listing, named_column
 from monitor.files.names import plain, words
 from monitor.files.numbers import NumberColumn
 from monitor.files.opening import File
@@ -45,13 +45,13 @@ def read_parts(
 def _column(table: Table, role: str, name: str | None) -> Column:
     """Without a flag, the one column whose name starts with the role, such as wear_mm."""
     if name is not None:
-        return _named(table, f"--{role}", name)
+        return named_column(table, f"--{role}", name)
     columns = [Column(index, heading) for index, heading in enumerate(table.header)]
     found = [each for each in columns if plain(each.name) == role] or [
         each for each in columns if words(each.name.casefold())[:1] == [role]
     ]
     if len(found) != 1:
-        raise UsageError(f"name the column of the {role} with --{role}. {_listing(table)}")
+        raise UsageError(f"name the column of the {role} with --{role}. {column_listing(table)}")
     return found[0]
 
 

@@ -127,7 +127,8 @@ def _build(tables: dict[str, Any], path: Path) -> Config:
             source.check_against({name: gearbox.design for name, gearbox in gearboxes.items()})
         except ValueError as error:
             raise UsageError(f"source[{index}]: {error}") from None
-    timezone = convert(tables.get("timezone", "UTC"), str, "timezone", folder)
+    timezone = convert(tables.get("timezone", "UTC"), str, "timezone", folder).strip()
+    timezone = "UTC" if timezone.upper() == "UTC" else timezone
     try:
         ZoneInfo(timezone)
     except (ZoneInfoNotFoundError, ValueError, OSError):

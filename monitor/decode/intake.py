@@ -13,6 +13,7 @@ from monitor.decode.limits import GearLimits, Limits, limits_of
 from monitor.errors import Refused, printable, suggest
 from monitor.facts import (
     ABSENT,
+    AMPS,
     MISSING,
     POWER_KW,
     RECORD,
@@ -75,10 +76,9 @@ class Intake:
             raise Refused(f"volts {volts:g} is implausible")
         if abs(load) > bounds.load[kind] and load != MISSING:
             raise Refused(self._unit_slip(gearbox, load, kind))
-        breaking = bounds.breaking_torque_nm
-        if kind == POWER_KW:
-            breaking *= abs(speed_rpm) / _RPM_KW_TO_NM
-        if abs(load) > breaking > 0 and load != MISSING:
+        # What is sent in parts shows its torque only later, and waits for the next round.
+        breaking = bounds.breaking_torque_nm * (1 if kind == TORQUE_NM else abs(speed_rpm) / _RPM_KW_TO_NM)
+        if abs(load) > breaking > 0 and load != MISSING and kind != AMPS:
             self.batch.urgent.add(gearbox)
         self.batch.records.setdefault(gearbox, []).append((time_us, speed_rpm, load, volts, kind, 0))
 

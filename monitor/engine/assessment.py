@@ -109,7 +109,7 @@ def _assess_gear(
         unobserved_hours=max(0.0, unobserved_s) / 3600 * (usage.running_share(ledger) or 1.0),
     )
     remaining = Range(*(_tidy(float(value)) for value in quantiles))
-    doubted = _doubted(life, flanks)
+    doubted, set_aside = _doubted(life, flanks)
     rate_change = max((flank.estimate.rate_change or 0 for flank in flanks), default=0) or None
     wait_hours, reason = _next_inspection(life, remaining.p05, doubted, rate_change)
     believed = any(
@@ -144,18 +144,23 @@ def _assess_gear(
         fitted=_iso(life.fitted_us),
         operating_hours=_tidy(life.operating_s / 3600, 9),
         energy_kwh=_tidy(life.energy_kwh, 9),
-        notes=_notes(gear, life, believed),
+        notes=_notes(gear, life, believed, set_aside),
     )
     return GearOutlook(state, life, gear, wear_mm, doubted, rate_change)
 
 
-def _doubted(life: Life, flanks: tuple[FlankEstimate, FlankEstimate]) -> Point | None:
-    found = []
+def _doubted(life: Life, flanks: tuple[FlankEstimate, FlankEstimate]) -> tuple[Point | None, list[Point]]:
+    """The wild reading that no later one of its kind has answered, if any, and the inspections set aside."""
+    waiting, set_aside = [], []
     for side, flank in enumerate(flanks):
         points = readings.flank_points(life, side)
-        if len(points) - 1 in flank.estimate.doubted:
-            found.append(points[-1])
-    return max(found, key=lambda point: point.wear_mm, default=None)
+        inspected_us = max((point.time_us for point in points if point.reading_id), default=0)
+        for point in (points[index] for index in flank.estimate.doubted):
+            if point.time_us == (inspected_us if point.reading_id else points[-1].time_us):
+                waiting.append(point)
+            elif point.reading_id:
+                set_aside.append(point)
+    return max(waiting, key=lambda point: point.wear_mm, default=None), set_aside
 
 
 def wants_pitting_check(life: Life) -> bool:
@@ -179,10 +184,13 @@ def _next_inspection(
     return min(max(0.0, interval - since_hours), p05), reason
 
 
-def _notes(gear: GearModel, life: Life, calibrated: bool) -> list[str]:
+def _notes(gear: GearModel, life: Life, calibrated: bool, set_aside: list[Point]) -> list[str]:
     notes = [*gear.notes, *filter(None, [gear.k_u_note])]
     if not calibrated and life.fitted_us is None:
         notes.insert(0, "Taken as new when monitoring began. If it was not, measure it.")
+    if set_aside:
+        which = ", ".join(f"{point.wear_mm:.3g} mm ({point.reading_id})" for point in set_aside[-5:])
+        notes.insert(0, f"Set aside, as later readings disagree: {which}.")
     return notes
 
 

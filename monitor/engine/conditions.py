@@ -116,8 +116,8 @@ def _strength(outlook: GearOutlook) -> Iterator[Condition]:
     if life.overload:
         time_us, torque_nm = life.overload
         text = (
-            f"A torque of {abs(torque_nm):,.0f} N·m at {iso(time_us)} was past the static strength of {gear.id}. "
-            "Check its teeth for cracks, then acknowledge this."
+            f"A torque of {abs(torque_nm):,.0f} N·m at {iso(time_us)} was past the static strength "
+            f"of {gear.id}. Check its teeth for cracks, then acknowledge this."
         )
         yield Condition(gear.id, "overload", CRITICAL, CRITICAL, text, (time_us, life.overloads))
     if life.pitted:
@@ -165,8 +165,8 @@ def _resonance(assessment: Assessment) -> Iterator[Condition]:
     for low, high, stage in build_model(assessment.gearbox.design).resonant_bands_rpm:
         if low <= spell.speed_rpm <= high:
             text = (
-                f"It ran at {spell.speed_rpm:.0f} rpm for over {long_s:g} s, where stage {stage} resonates and "
-                f"its teeth carry far more load. Avoid {low:.0f} to {high:.0f} rpm at the input shaft."
+                f"It ran at {spell.speed_rpm:.0f} rpm for over {long_s:g} s, where stage {stage} resonates "
+                f"and its teeth carry far more load. Avoid {low:.0f} to {high:.0f} rpm at the input shaft."
             )
             yield Condition(WHOLE_UNIT, "resonance", WARNING, WARNING, text)
             return

@@ -5,40 +5,42 @@ import numpy as np
 from models.arrays import Floats
 from monitor.store.duty import Histogram
 
-MOST_CELLS = 96
-# Wear goes as torque to about this power, so a cell's mean of this order keeps its dose.
-_MEAN_ORDER = 1.5
+MOST_CELLS = 80
 # Bins to the typical torque, and to the top speed. The finest pair that fits is taken.
-_GRIDS = ((48, 64), (20, 32), (10, 20), (7, 12), (5, 8), (3, 5), (1, 2), (0, 0))
+_GRIDS = ((24, 64), (10, 40), (6, 24), (4, 16), (3, 12), (3, 8), (2, 4), (1, 2), (0, 0))
+_GOLDEN_RATIO = 0.6180339887
 
 
-def to_histogram(torque_nm: Floats, speed_rpm: Floats, seconds: Floats) -> Histogram:
+def to_histogram(torque_nm: Floats, speed_rpm: Floats, seconds: Floats, hour_number: int) -> Histogram:
     """Takes running intervals only."""
     if not len(seconds):
         return Histogram()
     speed_rpm = np.abs(speed_rpm)
-    cells = np.array([torque_nm, speed_rpm, seconds])
     if len(seconds) > 8:
-        cells = _gather(torque_nm, speed_rpm, seconds)
+        cells = _gather(torque_nm, speed_rpm, seconds, hour_number * _GOLDEN_RATIO % 1)
+    else:
+        cells = np.array([torque_nm, np.zeros(len(seconds)), speed_rpm, seconds])
     scales = np.maximum(np.abs(cells).max(axis=1), 1e-30)
     return Histogram(tuple(scales.tolist()), (cells / scales[:, None]).astype("<f2").tobytes())
 
 
-def _gather(torque_nm: Floats, speed_rpm: Floats, seconds: Floats) -> Floats:
+def _gather(torque_nm: Floats, speed_rpm: Floats, seconds: Floats, shift: float) -> Floats:
+    """The speed bins shift from hour to hour, so that a narrow resonance is not always between two."""
     turns, size = speed_rpm * seconds, np.abs(torque_nm)
-    dose = turns * size**_MEAN_ORDER
-    typical_nm = max((dose.sum() / turns.sum()) ** (1 / _MEAN_ORDER), 1e-30)
+    typical_nm = max(np.sqrt((turns * size**2).sum() / turns.sum()), 1e-30)
     # Even steps at light load, and even ratios above it, so that one peak does not coarsen the rest.
     torque_level, speed_level = np.log1p(size / typical_nm), speed_rpm / speed_rpm.max()
     for torque_bins, speed_bins in _GRIDS:
-        row, column = (
-            (torque_level * torque_bins).astype(np.int64),
-            (speed_level * speed_bins).astype(np.int64),
+        row = (torque_level * torque_bins).astype(np.int64)
+        cell = 2 * (row * (speed_bins + 1) + (speed_level * speed_bins + shift).astype(np.int64)) + (
+            torque_nm < 0
         )
-        cell = 2 * (row * (speed_bins + 1) + column) + (torque_nm < 0)
         used = np.flatnonzero(np.bincount(cell))
         if len(used) <= MOST_CELLS:
             break
-    cell_s, cell_turns, cell_dose = (np.bincount(cell, weights)[used] for weights in (seconds, turns, dose))
-    sign = 1 - 2 * (used % 2)
-    return np.array([sign * (cell_dose / cell_turns) ** (1 / _MEAN_ORDER), cell_turns / cell_s, cell_s])
+    cell_s, cell_turns, first, second = (
+        np.bincount(cell, weights)[used] for weights in (seconds, turns, turns * torque_nm, turns * size**2)
+    )
+    mean_nm = first / cell_turns
+    spread_nm = np.sqrt(np.maximum(second / cell_turns - mean_nm**2, 0))
+    return np.array([mean_nm, spread_nm, cell_turns / cell_s, cell_s])

@@ -91,7 +91,9 @@ def load_hours(intervals: Intervals, cuts_us: Times, before: Carry, gearbox: Gea
             (int(time_us[at]), float(torque_nm[at]), float(speed_rpm[at]))
             for at in first + _last_peaks(strain[span])
         ]
-        histogram = to_histogram(torque_nm[ran], speed_rpm[ran], running_s[ran])
+        histogram = to_histogram(
+            torque_nm[ran], speed_rpm[ran], running_s[ran], int(start_us[first]) // HOUR_US
+        )
         yield DutyHour(
             start_us=int(start_us[first]),
             begin_us=int(time_us[first]),

@@ -29,8 +29,8 @@ class Layout:
 def find_layout(table: Table, options: Options) -> Layout:
     if not any(table.header):
         raise UsageError("the file has no header; give the columns by number, as in --time 1 --speed 2")
-    time = [_named(table, "--time", name) for name in options.time_columns]
-    columns = {role: _named(table, column_flag(role), name) for role, name in options.columns.items()}
+    time = [named_column(table, "--time", name) for name in options.time_columns]
+    columns = {role: named_column(table, column_flag(role), name) for role, name in options.columns.items()}
     used = [column.index for column in (*time, *columns.values())]
     if len(set(used)) < len(used):
         raise UsageError("one column is named for two things; check the flags")
@@ -54,7 +54,7 @@ def find_layout(table: Table, options: Options) -> Layout:
         flags = ["--speed"] * (not has("speed")) + ["--power or --torque"] * (not has("torque", "power"))
         if flags:
             sheet = ", or for inspections --wear or --thickness" * (len(flags) == 2)
-            raise UsageError(f"name the columns with {' and '.join(flags)}{sheet}. {_listing(table)}")
+            raise UsageError(f"name the columns with {' and '.join(flags)}{sheet}. {column_listing(table)}")
         wanted = ["speed", *(loads or _usual_loads(usual))]
         # A bare "Gear" beside a load is a gear lever's position.
         wanted += ["wear", "gear"] if has("wear") and (has("gear") or options.gear) else []
@@ -65,17 +65,17 @@ def find_layout(table: Table, options: Options) -> Layout:
         if role not in columns and role in usual and (column := _choose(role, usual[role], options)):
             columns[role] = column
     if ("wear" in columns or not is_telemetry) and "gear" not in columns and not options.gear:
-        raise UsageError(f"which gear was measured? Give --gear ID or --gear-column. {_listing(table)}")
+        raise UsageError(f"which gear was measured? Give --gear ID or --gear-column. {column_listing(table)}")
     _check_shaft(columns, options)
     return Layout(is_telemetry, time, columns)
 
 
-def _listing(table: Table) -> str:
+def column_listing(table: Table) -> str:
     names = [repr(name[:60]) for name in table.header if name]
     return f"The columns are {', '.join(names[:80])}{', ...' * (len(names) > 80)}"
 
 
-def _named(table: Table, flag: str, name: str) -> Column:
+def named_column(table: Table, flag: str, name: str) -> Column:
     def loosely(text: str) -> str:
         return "".join(words(text)).casefold()
 
@@ -92,7 +92,7 @@ def _named(table: Table, flag: str, name: str) -> Column:
     if name.isdecimal() and 0 < int(name) <= len(table.header):
         return Column(int(name) - 1, table.header[int(name) - 1] or name, True)
     hint = suggest(name, table.header)
-    raise UsageError(f"{flag}: no column {name!r}; {hint if hint.endswith('?') else _listing(table)}")
+    raise UsageError(f"{flag}: no column {name!r}; {hint if hint.endswith('?') else column_listing(table)}")
 
 
 def _payload_named(role: str, candidates: list[Column]) -> list[Column]:
@@ -124,7 +124,7 @@ def _usual_time(table: Table, candidates: list[Column]) -> list[Column]:
         every = [Column(index, name) for index, name in enumerate(table.header)]
         dated = [each for each in every if form_of(table.sample_of(each.index)) in ("moment", "date")]
         if not dated or dated[0].index > 0 or len(dated) > 1:
-            raise UsageError(f"no column is known as the time; name it with --time. {_listing(table)}")
+            raise UsageError(f"no column is known as the time; name it with --time. {column_listing(table)}")
         clocks = [each for each in every[1:2] if form_of(table.sample_of(each.index)) == "clock"]
         return dated + clocks
     forms: dict[str | None, list[Column]] = {}

@@ -13,14 +13,20 @@ from monitor.store.tables import duty
 
 
 class Histogram(msgspec.Struct, array_like=True):
-    """Cells of (signed torque, speed, seconds), as half floats under a scale for each of the three."""
+    """Cells of signed mean torque, its spread, speed and seconds, as half floats under a scale for each."""
 
-    scales: tuple[float, float, float] = (1.0, 1.0, 1.0)
+    scales: tuple[float, float, float, float] = (1.0, 1.0, 1.0, 1.0)
     cells: bytes = b""
 
     def unpack(self) -> Floats:
-        cells: Floats = np.frombuffer(self.cells, "<f2").reshape(3, -1) * np.array(self.scales)[:, None]
-        return cells
+        """Rows of torque, speed and seconds.
+
+        Damage goes as a power of torque, so a cell comes back as two halves, one spread to each side.
+        """
+        cells = np.frombuffer(self.cells, "<f2").reshape(4, -1) * np.array(self.scales)[:, None]
+        torque_nm, spread_nm, speed_rpm, seconds = cells
+        spread_nm = np.minimum(spread_nm, 0.999 * np.abs(torque_nm))
+        return np.hstack([[torque_nm + side * spread_nm, speed_rpm, seconds / 2] for side in (-1, 1)])
 
 
 class Spell(msgspec.Struct, array_like=True, frozen=True):

@@ -90,7 +90,8 @@ def load(connection: Connection, gearbox: str, from_us: int) -> list[Event]:
     return sorted(found, key=_order)
 
 
-def _order(event: Event) -> tuple[int, bool, str]:
+def _order(event: Event) -> tuple[int, bool, float, str]:
     if isinstance(event, Inspection):
-        return event.time_us, False, event.id
-    return event.time_us, True, event.gear + event.action
+        # Of readings with one time the most worn comes last, so that a lesser one does not overturn it.
+        return event.time_us, False, event.wear_mm or -(event.thickness_mm or 0), event.id
+    return event.time_us, True, 0, event.gear + event.action
