@@ -137,7 +137,7 @@ class Service:
             with self._db.connect() as connection:
                 if self._db.path.stat().st_size <= _CHECKED_UP_TO_BYTES:
                     self._db.check_intact(connection)
-        migrate.prepare(self._db, create=starting)
+        migrate.prepare(self._db, create=starting, config_path=config.path)
         self._locks.check()
         session = ownership.take_over(
             self._db, self._locks, config.gearboxes, config.mqtt.client_id or self._session

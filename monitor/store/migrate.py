@@ -1,10 +1,13 @@
 """Create a database, or bring an older one up to this release's format."""
 
 import stat
+import subprocess
+import sys
 from pathlib import Path
 
 from sqlalchemy import Connection, inspect
 
+from monitor.config.load import load_config
 from monitor.store.database import Database, DatabaseUnavailable, DatabaseUnusable
 from monitor.store.tables import metadata
 
@@ -14,7 +17,8 @@ MIGRATIONS = Path(__file__).with_name("migrations")
 _MIGRATION_LOCK = 0x67656172
 
 
-def prepare(db: Database, *, create: bool = True) -> None:
+def prepare(db: Database, *, create: bool = True, config_path: Path | None = None) -> None:
+    """With `config_path`, a child process migrates, so that a daemon does not carry Alembic's 10 MiB."""
     if create:
         create_file(db)
     with db.connect() as connection:
@@ -27,7 +31,11 @@ def prepare(db: Database, *, create: bool = True) -> None:
         if db.path:
             # Readers and the writer then never block each other.
             connection.exec_driver_sql("PRAGMA journal_mode = WAL")
-    if current != FORMATS[-1]:
+    if current != FORMATS[-1] and config_path:
+        subprocess.run([sys.executable, "-P", "-m", __name__, config_path], capture_output=True, check=False)
+        # If that failed, this fails in the same way, and says why.
+        prepare(db, create=create)
+    elif current != FORMATS[-1]:
         _upgrade(db)
 
 
@@ -71,3 +79,8 @@ def _upgrade(db: Database) -> None:
         config = Config(attributes={"connection": connection})
         config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
         command.upgrade(config, "head")
+
+
+if __name__ == "__main__":
+    with Database(load_config(Path(sys.argv[1])), patience_s=1) as named:
+        prepare(named)
