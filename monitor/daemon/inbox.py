@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 # A commit costs a page and a flush, so a trickle is gathered for this long, or up to this many messages.
 _GATHER_S, _GATHER_MESSAGES = 1.0, 15
-_FULL_MESSAGES, _FULL_BYTES = 2500, 1_000_000
+_FULL_MESSAGES, _FULL_BYTES = 2500, 250_000
 # While the database is away we hold this many full batches, and then leave the rest with the broker.
 _HELD_BATCHES = 8
 _REPORT_REJECTIONS_S = 10

@@ -14,7 +14,7 @@ from monitor.store.duty import Carry, DutyHour
 from monitor.times import FOREVER_US, HOUR_US, floor_hour
 
 _STEP_HOURS = 1000
-_STEP_RECORDS = 15_000
+_STEP_RECORDS = 4000
 # A burst of inspections splits an hour only once in this long.
 _INSPECTION_CUT_US = HOUR_US // 2
 

@@ -149,6 +149,8 @@ def _sqlite_engine(path: Path, patience_s: float) -> Engine:
         uri = f"{path.absolute().as_uri()}?mode=rw"
         connection = sqlite3.connect(uri, patience_s, isolation_level=None, check_same_thread=False, uri=True)
         connection.execute("PRAGMA synchronous = FULL")
+        # In KiB. The kernel caches the file as well.
+        connection.execute("PRAGMA cache_size = -512")
         connection.execute("PRAGMA journal_size_limit = 8388608")
         return connection
 

@@ -13,7 +13,7 @@ from monitor.store.tables import decoder_memory, journal, rejections
 from monitor.times import now_us
 
 KEPT_REJECTIONS = 10_000
-_DRAIN_BYTES = 2_000_000
+_DRAIN_BYTES = 400_000
 
 _APPEND = journal.insert()
 _ENTRY = msgspec.msgpack.Decoder(tuple[list[str], list[int], bytes])
