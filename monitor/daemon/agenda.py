@@ -20,6 +20,8 @@ log = logging.getLogger(__name__)
 _QUIET_S = 1.5
 # A backlog is followed as it arrives, with at most this share of our time.
 _BACKLOG_SHARE = 0.1
+# Rounds keep to refresh_s for as long as they need no more than this share.
+_OVERDUE_SHARE = 0.5
 _PER_TRANSACTION = 10
 _DRAIN_RECORDS = 200_000
 # A sensor that stays past its limit is urgent only this often.
@@ -107,7 +109,7 @@ class Agenda:
         waited_s = now - self._round_at
         if now - self._stored_at >= _QUIET_S:
             return waited_s >= min(_QUIET_S, self._refresh_s)
-        if waited_s < self._round_cost_s / _BACKLOG_SHARE:
+        if waited_s < self._round_cost_s / (_BACKLOG_SHARE if waited_s < self._refresh_s else _OVERDUE_SHARE):
             return False
         return waited_s >= self._round_every_s or (self._backlog and waited_s >= 1)
 

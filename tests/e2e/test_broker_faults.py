@@ -88,8 +88,8 @@ def test_a_refused_subscription_is_explained_and_asked_for_again(site, broker, v
     grant = {"command": "setDefaultACLAccess", "acls": [{"acltype": "subscribe", "allow": True}]}
     admin.publish("$CONTROL/dynamic-security/v1", {"commands": [grant]})
     daemon.wait_for_log("subscribed")
-    send(admin, 0, 3)
-    counted(admin, 3)
+    send(admin, 0, 20)
+    counted(admin, 20)
     admin.close()
 
 
@@ -100,8 +100,8 @@ def test_a_refused_alert_stays_in_the_outbox_and_holds_up_no_other_topic(site, b
     start(site)
     peer.publish(INSPECTION, WORN_OUT)
     status(peer, "up", "refused our message on gearwatch/loco/alert")
-    send(peer, 0, 3)
-    counted(peer, 3)
+    send(peer, 0, 20)
+    counted(peer, 20)
     assert site.sql("SELECT * FROM outbox")
 
     rules.write_text("topic readwrite #\n")

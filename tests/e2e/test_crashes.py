@@ -119,6 +119,6 @@ def test_a_broker_that_forgot_everything_gets_states_alerts_and_subscriptions_ag
     assert late.wait_for(WEAR_ALERT) == alert
     assert late.wait_for(STATE)["severity"] == "critical"
     late.wait_for(STATUS, lambda told: told["status"] == "up")
-    send(late, 0, 5)
-    counted(late, 5)
+    send(late, 0, 20)
+    counted(late, 20)
     late.close()

@@ -111,8 +111,8 @@ def test_during_a_fault_the_backlog_stays_with_the_broker(site, peer):
         )
 
     daemon = start(site)
-    send(peer, 0, 1)
-    counted(peer, 1)
+    send(peer, 0, 20)
+    counted(peer, 20)
     before = peak_mib()
     with locked(site):
         for number in range(100):
@@ -127,22 +127,22 @@ def test_a_database_that_is_away_at_the_start_is_waited_for(site, peer, postgres
     with server_stopped(site, None, postgres):
         daemon = start(site.configure(), until="cannot use the database")
     daemon.wait_for_log("subscribed")
-    send(peer, 0, 3)
-    counted(peer, 3)
+    send(peer, 0, 20)
+    counted(peer, 20)
 
 
 def test_a_file_swapped_under_the_daemon_spoils_neither_file(site, peer):
     start(site)
-    send(peer, 0, 10)
-    counted(peer, 10)
+    send(peer, 0, 20)
+    counted(peer, 20)
     site.cli("backup", site.folder / "copy")
-    send(peer, 10, 400)
+    send(peer, 20, 400)
     counted(peer, 400)
     file_of(site).rename(site.folder / "old.db")
     (site.folder / "copy").rename(file_of(site))
     site.daemons[0].wait_for_log("the database is back")
-    send(peer, 400, 405)
-    counted(peer, 15)
+    send(peer, 400, 420)
+    counted(peer, 40)
     site.daemons[0].stop_cleanly()
     site.cli("check")
     site.database_url = "sqlite:///old.db"
@@ -204,8 +204,8 @@ def test_a_newer_format_on_postgresql_is_refused(site, broker, postgres):
 
 def test_corruption_under_a_running_daemon_ends_it_and_the_broker_keeps_the_rest(site, peer):
     daemon = start(site)
-    send(peer, 0, 10)
-    counted(peer, 10)
+    send(peer, 0, 20)
+    counted(peer, 20)
     site.cli("backup", site.folder / "copy")
     with sqlite(file_of(site)) as other:
         other.execute("PRAGMA user_version = 1")
@@ -229,6 +229,6 @@ def test_a_second_daemon_is_refused_and_changes_nothing(any_site, peer):
     any_site.configure('[gearbox.loco]\ndesign = "er5"')
     second = start(any_site, until="another daemon")
     assert second.process.wait(15) == 1
-    send(peer, 0, 3)
-    assert counted(peer, 3)["design"] == "vl10"
+    send(peer, 0, 20)
+    assert counted(peer, 20)["design"] == "vl10"
     assert "ERROR" not in first.log

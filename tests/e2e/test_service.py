@@ -89,8 +89,8 @@ def test_systemd_hears_ready_reloading_and_stopping(site, peer, manager):
     daemon = start(site, until=None, env=manager.env)
     manager.wait_for("READY=1")
     # Ready means that nothing sent from now on is missed.
-    send(peer, 0, 3)
-    counted(peer, 3)
+    send(peer, 0, 20)
+    counted(peer, 20)
     manager.wait_for("WATCHDOG=1", 3)
     daemon.reload()
     manager.wait_for("READY=1", 2)
@@ -164,8 +164,8 @@ def test_signals_while_it_is_still_loading(site, broker):
     assert "watching" not in daemon.log
 
 
-def test_sighup_takes_a_good_config_keeps_the_old_for_a_bad_one_and_loses_nothing(any_site, peer):
-    site, drill = any_site, '[gearbox.drill]\ndesign = "vl10"\n'
+def test_sighup_takes_a_good_config_keeps_the_old_for_a_bad_one_and_loses_nothing(site, peer):
+    drill = '[gearbox.drill]\ndesign = "vl10"\n'
     daemon = start(site)
     url, bad = site.database_url, []
     for change, why in (
@@ -186,9 +186,9 @@ def test_sighup_takes_a_good_config_keeps_the_old_for_a_bad_one_and_loses_nothin
     daemon.reload()
     send(peer, 1000, 2000)
     daemon.wait_for_log("subscribed", 2)
-    send(peer, 0, 5, "drill")
+    send(peer, 0, 20, "drill")
     counted(peer, 2000)
-    counted(peer, 5, "drill")
+    counted(peer, 20, "drill")
 
     site.configure(drill)
     daemon.reload()
@@ -246,7 +246,7 @@ def test_a_start_in_1970_and_jumps_of_a_year_lose_nothing_and_stall_nothing(site
 
 def test_a_sample_dated_2099_does_not_freeze_a_gearbox(site, peer):
     start(site)
-    send(peer, 0, 5)
-    peer.publish(TELEMETRY, sample(5) | {"time": "2099-01-01T00:00:00Z"})
-    send(peer, 5, 10)
-    assert counted(peer, 10)["as_of"] == "2026-03-01T00:01:30Z"
+    send(peer, 0, 10)
+    peer.publish(TELEMETRY, sample(10) | {"time": "2099-01-01T00:00:00Z"})
+    send(peer, 10, 20)
+    assert counted(peer, 20)["as_of"] == "2026-03-01T00:03:10Z"
