@@ -14,6 +14,7 @@ _LEGEND = """
 error    mean |ln(forecast / actual)| of the life left: 0.1 is about 10 % off, and 0.7 a factor of two
 ruler    the same for a line from zero through the latest reading
 inside   actual lives from p05 to p95; about 90 % is right
+could be what that share may truly be, given so few parts
 early    actual lives shorter than p05; about 5 % is right
 width    median p95 / p05
 """
@@ -105,13 +106,16 @@ def _print_scores(scores: dict[str, dict[str, Any]]) -> None:
             f"{each['error']:.3f}",
             f"{each['ruler_error']:.3f}",
             f"{each['coverage']:.0%}",
+            "{:.0%} to {:.0%}".format(*each["coverage_range"]),
             f"{each['early']:.0%}",
             f"{each['width']:.1f}",
             "" if each["enough"] else "too few",
         ]
         for kind, each in scores.items()
     ]
-    print_table(["kind", "parts", "cases", "error", "ruler", "inside", "early", "width", ""], rows)
+    print_table(
+        ["kind", "parts", "cases", "error", "ruler", "inside", "could be", "early", "width", ""], rows
+    )
 
 
 def _verdict(total: dict[str, Any]) -> str:

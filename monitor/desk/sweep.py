@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from models.design import Design, DesignError
 from models.gear import Limit
@@ -132,8 +133,9 @@ def _best(points: list[Point], evaluate: Callable[[float], Point]) -> Point:
     near = _values((max(low, best.value - reach), min(high, best.value + reach)), NEAR_STEPS)
     best = max([best, *map(evaluate, near)], key=merit)
     step = near[1] - near[0]
-    while step > SHIFT_RESOLUTION:
-        step /= 2
-        beside = [round(best.value + change, 4) for change in (-step, step)]
-        best = max([best, *(evaluate(value) for value in beside if low <= value <= high)], key=merit)
-    return best
+    peak = minimize_scalar(
+        lambda shift: -merit(evaluate(shift))[0],
+        bounds=(max(low, best.value - step), min(high, best.value + step)),
+        options={"xatol": SHIFT_RESOLUTION / 2},
+    )
+    return max(best, evaluate(round(float(peak.x), 4)), key=merit)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
+from scipy.special import betaincinv
 from sqlalchemy import Connection, select
 
 from models.forecast import UsageForecast, forecast_usage
@@ -47,10 +48,16 @@ class _Record(NamedTuple):
 def summary(outcomes: Sequence[Outcome]) -> dict[str, Any]:
     """The score as its JSON has it. Without cases the figures are null."""
     parts = len({outcome.case.part for outcome in outcomes})
-    figures = dict.fromkeys([*Score.__dataclass_fields__, "error_over_ruler"])
+    figures = dict.fromkeys([*Score.__dataclass_fields__, "error_over_ruler", "coverage_range"])
     if outcomes:
         total = score((outcome.case, outcome.forecast) for outcome in outcomes)
         figures = {**asdict(total), "error_over_ruler": total.error_over_ruler}
+        # Clopper and Pearson's 90 % interval, counting parts: the cuts of one part are not independent.
+        inside, outside = total.coverage * parts, (1 - total.coverage) * parts
+        figures["coverage_range"] = [
+            float(betaincinv(inside, outside + 1, 0.05)) if inside else 0.0,
+            float(betaincinv(inside + 1, outside, 0.95)) if outside else 1.0,
+        ]
     enough = len(outcomes) >= ENOUGH_CASES and parts >= ENOUGH_PARTS
     return figures | {"cases": len(outcomes), "parts": parts, "enough": enough}
 
