@@ -21,7 +21,6 @@ def print_fleet(states: Sequence[State]) -> None:
             [
                 state["id"],
                 state["severity"],
-                gear["id"],
                 *_life_cells(gear),
                 age + " (stale)" * state["stale"],
             ]
@@ -45,26 +44,24 @@ def print_gearbox(state: State) -> None:
         share,
     ]
     click.echo(printable(", ".join(filter(None, facts))) + "\n")
-    rows = [
-        [
-            gear["id"],
-            *_life_cells(gear),
-            f"{gear['relative_wear_pct']:.1f}",
-            f"{gear['k_u']:.2f}",
-            f"{gear['bending_safety']:.2f}",
-            f"{gear['pitting_damage']:.2f}",
-            gear["next_inspection"]["date"] or f"in {gear['next_inspection']['hours']:,.0f} h",
-        ]
-        for gear in state["gears"]
-    ]
-    print_table(["gear", *_LIFE_HEADERS, "thinned %", "K_u", "bending", "pitting", "inspect"], rows)
+    gears = state["gears"]
+    print_table(
+        ["gear", *_LIFE_HEADERS, "inspect"],
+        [[*_life_cells(gear), _when(gear["next_inspection"])] for gear in gears],
+    )
+    click.echo()
+    keys = ("relative_wear_pct", "k_u", "bending_safety", "pitting_damage")
+    print_table(
+        ["gear", "thinned %", "K_u", "bending safety", "pitting damage"],
+        [[gear["id"], *(f"{gear[key]:.2f}" for key in keys)] for gear in gears],
+    )
     _print_legend(state["gears"])
     notes: dict[str, list[str]] = {note: [] for note in state["notes"]}
     for gear in state["gears"]:
         for note in gear["notes"]:
             notes.setdefault(note, []).append(gear["id"])
-    for note, gears in notes.items():
-        click.echo(printable(f"{', '.join(gears)}: {note}" if gears else note))
+    for note, whose in notes.items():
+        click.echo(printable(f"{', '.join(whose)}: {note}" if whose else note))
     if state["alerts"]:
         click.echo()
         print_alerts(state["alerts"])
@@ -84,24 +81,26 @@ def print_alerts(alerts: Sequence[dict[str, Any]]) -> None:
     print_table(["alert", "severity", "state", "raised (UTC)", "what to do"], rows)
 
 
-_LIFE_HEADERS = ("wear mm", "hours left (p05 / p50 / p95)", "due (p05)", "limit")
+_LIFE_HEADERS = ("wear mm", "hours left (likely)", "due")
 
 
 def _life_cells(gear: State) -> list[object]:
-    hours = " / ".join(f"{value:,.0f}" for value in gear["remaining_hours"].values())
     return [
+        f"{gear['id']} by {gear['limited_by'].replace('_', ' ')}",
         f"{gear['wear_mm']:.3f}{'' if gear['calibrated'] else '*'}",
-        hours,
+        "{p05:,.0f} to {p95:,.0f} ({p50:,.0f})".format(**gear["remaining_hours"]),
         gear["due"]["p05"],
-        gear["limited_by"],
     ]
 
 
+def _when(inspection: State) -> str:
+    return "now" if inspection["hours"] == 0 else inspection["date"] or f"in {inspection['hours']:,.0f} h"
+
+
 def _print_legend(gears: Sequence[State]) -> None:
+    click.echo("\nHours left run from the 5 % to the 95 % bound. Due is the date of the first.")
     if not all(gear["calibrated"] for gear in gears):
-        click.echo(
-            "\n* not measured: true wear may be three times more or less. Record a reading with `inspect`."
-        )
+        click.echo("* Not measured: true wear may be three times more or less.")
 
 
 def _limiting(state: State) -> State:

@@ -16,7 +16,7 @@ SAMPLES_EACH = 3000
 
 
 def with_history(folder, years):
-    """One gearbox that ran round the clock, was measured each half year, and whose raw samples have expired."""
+    """One gearbox that ran round the clock, measured each half year, its raw samples expired."""
     site = Site(folder).configure(fleet(1) + "max_gap_s = 3600")
     for half in range(2 * years):
         start = START - (2 * years - half) * 182 * DAY

@@ -64,7 +64,7 @@ def orm(port, count):
 
 
 def window(port, most):
-    """A relay that lets `most` messages go unacknowledged. Mosquitto 2.0.11 does not hold to its own limit."""
+    """A relay that lets `most` messages go unacknowledged. Mosquitto 2.0.11 does not keep its own limit."""
     with socket.create_server(("127.0.0.1", 0)) as server:
         print(server.getsockname()[1], flush=True)
         client, _ = server.accept()

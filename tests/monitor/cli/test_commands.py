@@ -1,0 +1,75 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+from tests.harness.site import LOCO, START, WHEEL, gear, steady
+
+
+def test_status_shows_the_most_urgent_first_and_marks_the_unmeasured(site):
+    site.configure(LOCO + '[gearbox."[bold]worn"]\ndesign = "vl10"')
+    site.send("telemetry", steady(10))
+    site.cli("inspect", "[bold]worn", "--gear", WHEEL, "--wear-mm", 2.1)
+    lines = site.cli("status").stdout.splitlines()
+    assert lines[2].split()[:2] == ["[bold]worn", "critical"]
+    assert "0.001*" in lines[3] and "2026-03-01 10:00" in lines[3]
+    detail = site.cli("status", "[bold]worn").stdout
+    assert "wear_limit" in detail and "Replace it" in detail
+
+
+def test_every_report_is_plain_json(site):
+    site.send("telemetry", steady(1, 0))
+    for command in (
+        ["status"],
+        ["alerts"],
+        ["rebuild"],
+        ["check", "--offline"],
+        ["backup"],
+        ["replace", "loco", WHEEL],
+    ):
+        assert json.loads(site.cli(*command, "--json").stdout, parse_constant=pytest.fail)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["status", "lco"], "did you mean 'loco'"),
+        (["alerts", "lco"], "unknown gearbox"),
+        (["rebuild", "lco"], "unknown gearbox"),
+        (["ack", "17"], "no open alert"),
+        (["init"], "exists already"),
+        (["inspect", "loco", WHEEL], "--wear-mm"),
+        (["inspect", "loco", "--wear-mm", "1"], "name one gear"),
+        (["inspect", "loco", "wheel", "--wear-mm", "1"], "traction.wheel"),
+        (["inspect", "loco", WHEEL, "--wear-mm", "nan"], "not finite"),
+        (["inspect", "loco", WHEEL, "--wear-mm", "1", "--time", "soon"], "ISO 8601"),
+        (["inspect", "loco", WHEEL, "--wear-mm", "1", "--time", "2099-01-01"], "in the future"),
+        (["inspect", "loco", "--withdraw", "abc"], "no reading"),
+        (["replace", "loco", WHEEL, "--withdraw"], "no replacement"),
+    ],
+)
+def test_a_mistake_is_named_and_stores_nothing(site, arguments, words):
+    result = site.cli(*arguments, status=2)
+    assert words in result.stderr and not result.stdout
+    assert not gear(site.state())["calibrated"]
+
+
+def test_a_time_without_a_zone_is_in_the_configs(site):
+    site.configure(top='timezone = "Asia/Tokyo"').cli("replace", "loco", WHEEL, "--time", "2026-03-01 09:00")
+    site.send("telemetry", steady(1, start=START))
+    assert gear(site.state())["fitted"] == "2026-03-01T00:00:00Z"
+
+
+@pytest.mark.parametrize(
+    ("modules", "heavy"),
+    [
+        ("monitor.cli", {"numpy", "sqlalchemy"}),
+        ("monitor.daemon.service, monitor.web.server", {"scipy", "matplotlib", "alembic", "amqtt", "rich"}),
+    ],
+)
+def test_heavy_libraries_load_only_where_they_are_needed(modules, heavy):
+    loaded = subprocess.check_output(
+        [sys.executable, "-c", f"import sys, {modules}; print(*sys.modules)"], text=True
+    )
+    assert not heavy & set(loaded.split())
