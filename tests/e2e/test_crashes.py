@@ -52,7 +52,11 @@ def test_kills_amid_30000_messages_leave_the_state_of_an_undisturbed_run(site, p
         # It makes the daemon commit and recompute, so that kills land in those too.
         peer.publish(INSPECTION, reading)
         wait_until(lambda: inspections(site) > len(stored))
-        for number in range(first + size // 4, kill_at):
+        # The last in small lots, so that the daemon is reading them when the kill comes.
+        send(peer, first + size // 4, kill_at - 150)
+        for lot in (kill_at - 150, kill_at - 100):
+            send(peer, lot, lot + 50)
+        for number in range(kill_at - 50, kill_at):
             peer.publish(TELEMETRY, sample(number), wait=False)
         daemon.kill()
         stored.append((stored_samples(site, tmp_path / "copy"), kill_at))
