@@ -14,11 +14,17 @@ class Health:
     commits: int = 0
     broker_fault: str | None = "not connected yet"
     database_fault: str | None = None
+    # Gearboxes whose state could not be computed, each with when it was last tried.
+    broken: dict[str, float] = field(default_factory=dict)
     # When the loop last came round, on the monotonic clock.
     turned_at: float = field(default_factory=time.monotonic)
 
     def fault(self) -> str | None:
-        """Why intake is stuck, or None if it is not."""
+        """Why intake is stuck or a state is frozen, or None."""
         if (idle_s := time.monotonic() - self.turned_at) > _STUCK_AFTER_S:
             return f"the intake loop has not come round for {idle_s:.0f} s"
-        return self.database_fault or self.broker_fault
+        names = ", ".join(sorted(self.broken)[:5])
+        frozen = (
+            f"the state of {names} could not be computed, and is out of date; see the log" if names else None
+        )
+        return self.database_fault or self.broker_fault or frozen

@@ -10,6 +10,7 @@ from monitor.config.schema import Config
 from monitor.engine.refresh import Refresher
 from monitor.errors import GearwatchError
 from monitor.facts import Batch
+from monitor.health import Health
 from monitor.store import journal
 from monitor.store.database import Database
 from monitor.times import HOUR_US
@@ -30,14 +31,14 @@ _RETRY_BROKEN_S = 600
 
 
 class Agenda:
-    def __init__(self, db: Database, config: Config, session: str) -> None:
+    def __init__(self, db: Database, config: Config, session: str, health: Health) -> None:
         self._db, self._session, self._refresh_s = db, session, config.daemon.refresh_s
         self._refresher = Refresher(db)
         self._urgent: set[str] = set()
         self._queue: dict[str, None] = {}
         self._next_round: set[str] = set()
         self._urgent_at: dict[str, float] = {}
-        self._broken_at: dict[str, float] = {}
+        self._broken_at = health.broken = {}
         # By gearbox, the time of its first record since its last round.
         self._first_us: dict[str, int] = {}
         self._backlog = False
@@ -119,7 +120,7 @@ class Agenda:
 
     def _step(self, ids: list[str]) -> set[str]:
         try:
-            return self._refresher.step(ids) if ids else set()
+            unfinished = self._refresher.step(ids) if ids else set()
         except GearwatchError:
             raise
         except Exception:
@@ -129,3 +130,6 @@ class Agenda:
             log.exception("the state of %s could not be computed, and stays as it was", ids[0])
             self._broken_at[ids[0]] = time.monotonic()
             return set()
+        for gearbox in ids:
+            self._broken_at.pop(gearbox, None)
+        return unfinished

@@ -34,7 +34,7 @@ class Worker:
     def __init__(self, db: Database, config: Config, session: str, health: Health) -> None:
         self._db, self._config, self._session, self._health = db, config, session, health
         self._inbox = Inbox(db, config, session, health)
-        self._agenda = Agenda(db, config, session)
+        self._agenda = Agenda(db, config, session, health)
         self._filters = self._inbox.router.filters(only_ours=config.database.is_shared)
         name = config.daemon.name or re.sub("[/+#]", "_", socket.gethostname() if db.path else session)
         self._status_topic = f"{config.mqtt.prefix}/_daemon/{name}/status"

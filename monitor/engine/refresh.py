@@ -8,11 +8,11 @@ from sqlalchemy import Connection, Row
 
 from monitor.config.schema import Gearbox
 from monitor.engine.alerting import update_alerts
-from monitor.engine.assessment import Assessment, Sisters, assess
+from monitor.engine.assessment import Assessment, assess
 from monitor.engine.conditions import conditions
 from monitor.engine.duty_update import first_hour_touched, update_duty
 from monitor.engine.ledger import Ledger
-from monitor.engine.readings import Series
+from monitor.engine.sisters import SisterCache
 from monitor.engine.wear_update import replay, store_replay
 from monitor.errors import GearwatchError
 from monitor.store import derived, journal, registry
@@ -20,11 +20,8 @@ from monitor.store.database import Database
 from monitor.store.payloads import Alert, Health
 from monitor.times import FOREVER_US, HOUR_US
 
-MOST_SISTERS = 30
 # So many refusals make a unit slip, and an hour of good data after the last one ends it.
 _SLIP_COUNT, _SLIP_CALM_US = 5, HOUR_US
-
-_SERIES = msgspec.json.Decoder(Series)
 
 
 class Refresher:
@@ -33,7 +30,7 @@ class Refresher:
     def __init__(self, db: Database) -> None:
         self._db = db
         self._specs: dict[str, tuple[str, Gearbox]] = {}
-        self._families: dict[str, tuple[int, dict[str, list[tuple[str, int, Series]]]]] = {}
+        self._sisters = SisterCache()
 
     def step(self, ids: Iterable[str]) -> set[str]:
         """A bounded piece of work on each, in one transaction. Returns those that need more."""
@@ -42,7 +39,7 @@ class Refresher:
                 return {gearbox for gearbox in sorted(ids) if not self._step(connection, gearbox)}
         except BaseException:
             # What was read inside the transaction is rolled back with it.
-            self._families.clear()
+            self._sisters = SisterCache()
             raise
 
     def assess(self, gearbox_id: str, load_factor: float = 1.0) -> Assessment:
@@ -52,7 +49,7 @@ class Refresher:
             if registry.is_rebuilding(connection, gearbox_id):
                 raise GearwatchError(f"the history of {gearbox_id} is being recomputed; try again shortly")
             ledger = replay(connection, gearbox).fold.ledger
-            _, sisters = self._sisters(connection, gearbox, ledger)
+            _, sisters = self._sisters.of(connection, gearbox, ledger)
         return assess(gearbox, ledger, sisters, load_factor)
 
     def _step(self, connection: Connection, gearbox_id: str) -> bool:
@@ -81,7 +78,7 @@ class Refresher:
             registry.update(connection, gearbox_id, shared_version=shared_version)
         marks["wear_dirty_us"] = done.resume_us
         if done.resume_us is None:
-            family_version, sisters = self._sisters(connection, gearbox, done.fold.ledger)
+            family_version, sisters = self._sisters.of(connection, gearbox, done.fold.ledger)
             assessment = assess(gearbox, done.fold.ledger, sisters)
             slip_reason, slip_marks = _unit_slip(row, assessment.ledger)
             _publish(connection, assessment, row.silent, slip_reason)
@@ -89,27 +86,6 @@ class Refresher:
             marks["sisters_version"] = family_version - shared_version
         registry.update(connection, gearbox_id, **marks)
         return done.resume_us is None
-
-    def _sisters(self, connection: Connection, gearbox: Gearbox, ledger: Ledger) -> tuple[int, Sisters]:
-        key = registry.design_key(gearbox.design)
-        version = registry.family_version(connection, key)
-        if self._families.get(key, (-1,))[0] != version:
-            self._families[key] = (
-                version,
-                {
-                    gear: [
-                        (owner, life, _SERIES.decode(text))
-                        for owner, life, text in derived.sister_lives(connection, key, gear, MOST_SISTERS + 1)
-                    ]
-                    for gear in gearbox.design.gear_ids
-                },
-            )
-        return version, {
-            gear: tuple(series for *whose, series in found if whose != [gearbox.id, life.number])[
-                :MOST_SISTERS
-            ]
-            for (gear, found), life in zip(self._families[key][1].items(), ledger.lives, strict=True)
-        }
 
 
 def _unit_slip(row: Row[Any], ledger: Ledger) -> tuple[str | None, dict[str, Any]]:

@@ -14,7 +14,7 @@ from models.scoring import Case, Pairs, Score, cut_cases, score
 from monitor.config.schema import Gearbox
 from monitor.engine import readings
 from monitor.engine.ledger import Life, Point
-from monitor.engine.refresh import MOST_SISTERS
+from monitor.engine.sisters import MOST_SISTERS
 from monitor.engine.wear_update import replay
 from monitor.errors import GearwatchError
 from monitor.store import registry

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from sqlalchemy import event
 from waitress import wasyncore
 from waitress.server import create_server
 
@@ -33,7 +32,7 @@ def serving(config: Config, health: Health | None) -> Iterator[str]:
     # A queue is how the work is bounded, and no cause for a warning.
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     db = Database(config, patience_s=_DATABASE_PATIENCE_S)
-    _spare_memory(db)
+    _spare_memory()
     app = create_app(config, db, health)
     listener = _listen(config.http)
     # Waitress reads as much of an answer at once as this buffer holds, which is megabytes by default.
@@ -78,12 +77,10 @@ def serving(config: Config, health: Health | None) -> Iterator[str]:
         thread.join(0.2)
 
 
-def _spare_memory(db: Database) -> None:
-    """Each thread would keep a heap of its own, and each connection 2 MB of pages that it read once."""
+def _spare_memory() -> None:
+    """Each thread would keep a heap of its own."""
     with suppress(AttributeError, OSError):  # Only glibc has the call, and the habit.
         ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
-    if db.path:
-        event.listen(db.engine, "connect", lambda new, _: new.execute("PRAGMA cache_size = -256"))
 
 
 def _listen(http: Http) -> socket.socket:
