@@ -24,7 +24,7 @@ def read_parts(
     """Each part's (usage, wear) pairs in order of usage, and what the user should know of the reading."""
     asked = [*(part or ["part"]), usage or "usage", wear or "wear"]
     table = find_table(File(path), replace(options, columns={name: name for name in asked}))
-    keys = [_column(table, "part", name) for name in part or [None]]
+    keys = [_column(table, "part", name) for name in part] or [_column(table, "part", None)]
     numbers = {"usage": _column(table, "usage", usage), "wear": _column(table, "wear", wear)}
     if len({column.index for column in (*keys, *numbers.values())}) < len(keys) + 2:
         raise UsageError("one column is named for two things; check the flags")
@@ -63,7 +63,8 @@ def _read_chunk(
     parts: Parts,
     report: Report,
 ) -> None:
-    values, faults = {}, {}
+    values = {}
+    faults: dict[int, str] = {}
     for role, reader in readers.items():
         values[role], bad = reader.read(chunk)
         faults |= {row: role + fault.removeprefix("wear") for row, fault in bad.items()}

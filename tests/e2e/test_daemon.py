@@ -1,6 +1,8 @@
 """The main job, with a real Mosquitto, a real daemon and a separate client."""
 
 import csv
+import subprocess
+import time
 
 import pytest
 
@@ -118,3 +120,21 @@ def test_the_embedded_broker(site):
     peer.close()
     daemon.stop()
     assert "hangs" not in daemon.log
+
+
+def test_an_import_beside_a_running_daemon_counts_their_overlap_once(broker, any_site, peer):
+    site, samples = any_site.configure(), steady(40, step_s=1)
+    lines = (f"{each['time']},{each['speed_rpm']},{each['power_kw']}" for each in samples[:-2000])
+    (site.folder / "past.csv").write_text("\n".join(["time,speed_rpm,power_kw", *lines]))
+    site.start()
+    with subprocess.Popen(
+        site.command("import", site.folder / "past.csv"), stdout=subprocess.DEVNULL
+    ) as importer:
+        for at in range(-4000, -20, 10):
+            if importer.poll() is None:
+                peer.publish(TELEMETRY, samples[at : at + 10])
+                time.sleep(0.02)
+    assert importer.returncode == 0
+    peer.publish(TELEMETRY, samples[-4000:])
+    state = peer.wait_for(STATE, lambda state: state["samples"] == len(samples))
+    assert (state["operating_hours"], state["unobserved_hours"]) == (40, 0)
