@@ -23,6 +23,7 @@ UNSEEN_SD = 0.45  # over wear that no sister has reached
 UNRESOLVED_SD = 0.45  # over a gap much shorter than the sisters' steps between readings
 LEAST_SD = 0.04
 OWN_EARLY_RISK = 0.3  # the share of the part's own early margin that no number of sisters removes
+MODELLED_EARLY_RISK = 0.5  # a gear's record stops at its last inspection, often before its late wear
 
 
 class Present(NamedTuple):
@@ -47,7 +48,9 @@ class Matches(NamedTuple):
     stride: Floats  # the wear between the readings on either side
 
 
-def sister_passage(curves: list[Curve], series: Series, trend: Trend, gaps: Floats, own: Floats) -> Floats:
+def sister_passage(
+    curves: list[Curve], series: Series, trend: Trend, gaps: Floats, own: Floats, modelled: bool
+) -> Floats:
     """The part's `own` quantiles of log usage to each gap, corrected."""
     present = _present(series, trend)
     opinions = []
@@ -58,7 +61,7 @@ def sister_passage(curves: list[Curve], series: Series, trend: Trend, gaps: Floa
             opinions.append(_opinion(matches, present, gaps, own, same_usage))
     if not opinions:
         return own
-    mean, variance, early_share, sisters = (np.array(column) for column in zip(*opinions, strict=True))
+    mean, variance, early_share, shortfall, sisters = np.array(opinions).swapaxes(0, 1)
     count = sisters[:, LIMIT_AT]
     sharpness = min(1 + count.max() / 3, 4.0)
     weight = softmax(np.log(count) - sharpness * np.log(variance[:, LIMIT_AT]))
@@ -68,10 +71,15 @@ def sister_passage(curves: list[Curve], series: Series, trend: Trend, gaps: Floa
     # Sisters cannot know of a rise in rate that only this part has had.
     near = LIMIT_AT // 3
     surprise = trend.rise_odds * min(own[1, near] - centre[near], 0.0)
-    reach = stdtrit(1 / (1 / 15 + 1 / (12 + 2 * count)), 0.95) * np.hypot(spread, 0.4 * surprise)
-    before = np.hypot(reach * np.sqrt(2 * early), OWN_EARLY_RISK * np.minimum(own[1] - own[0], 0.8))
+    t95 = stdtrit(1 / (1 / 15 + 1 / (12 + 2 * count)), 0.95)
+    reach = t95 * np.hypot(spread, 0.4 * surprise)
+    # A few sisters that failed early are outliers to the median, but they are what p05 is for.
+    before = np.maximum(reach * np.sqrt(2 * early), t95 * np.sqrt(2 * weight @ shortfall))
+    risk = MODELLED_EARLY_RISK if modelled else OWN_EARLY_RISK
+    before = np.hypot(before, risk * np.minimum(own[1] - own[0], 0.8))
     quantiles = centre + surprise + np.array([-before, 0 * before, reach * np.sqrt(2 - 2 * early)])
-    trust = count / (count + 0.25)
+    # The part's own forecast is already the regression's prior, so it soon has no further say.
+    trust = count / (count + 0.25 / np.maximum(count, 1))
     return np.asarray(trust * quantiles + (1 - trust) * own)
 
 

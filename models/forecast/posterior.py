@@ -4,6 +4,7 @@ Under each, wear = start + growth * shape + a Gaussian process + gauge noise. Al
 linear and Gaussian, so it is integrated exactly. The growth is found in logarithms.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -102,17 +103,14 @@ def _fit_growth(
     precision: Floats, score: Floats, centre: float, log_sd: float
 ) -> tuple[Floats, Floats, Floats]:
     """Laplace's method for a Gaussian likelihood and a log-Student prior: mode, variance, evidence."""
-    best = score / precision
-    guess = (best + np.sqrt(best**2 + 4 / precision)) / 2 + 1e-12
-    # Where the readings only bound the growth from above, start from the prior if that is lower.
-    offset = np.log(guess) - centre
-    offset = np.where(precision * guess**2 < 3, np.minimum(offset, 0), offset)
+    offset = _first_offset(precision, score, centre)
     for _ in range(3):
         growth = np.exp(centre + offset)
         stiffness = (GROWTH_TAIL + 1) / (GROWTH_TAIL * log_sd**2 + offset**2)
-        pull, fit = score * growth, precision * growth**2
-        curvature = fit + np.maximum(fit - pull, 0) + stiffness
-        offset += np.clip((pull - fit - stiffness * offset) / curvature, -1, 1)
+        fit = precision * growth**2
+        excess = fit - score * growth
+        curvature = fit + np.maximum(excess, 0) + stiffness
+        offset -= np.clip((excess + stiffness * offset) / curvature, -1, 1)
     growth = np.exp(centre + offset)
     log_prior = -(GROWTH_TAIL + 1) / 2 * np.log1p(offset**2 / (GROWTH_TAIL * log_sd**2))
     return (
@@ -120,3 +118,12 @@ def _fit_growth(
         1 / curvature,
         growth * (score - 0.5 * precision * growth) + log_prior - 0.5 * np.log(curvature),
     )
+
+
+def _first_offset(precision: Floats, score: Floats, centre: float) -> Floats:
+    """The log of the readings' own growth over the prior's, but at most 0 where they hardly favour it."""
+    best, usual = score / precision, math.exp(centre)
+    guess = (best + np.sqrt(best**2 + 4 / precision)) / 2 + 1e-12
+    gain = (guess - usual) * (score - 0.5 * precision * (guess + usual))
+    guess[(gain < 3) & (guess > usual)] = usual
+    return np.log(guess / usual)

@@ -16,6 +16,7 @@ PRIOR_SISTERS = 2.0  # the weight of the prior on how much parts differ otherwis
 MOST_PRIOR_SD = 0.21
 TAIL = 4.0  # degrees of freedom of the residuals
 PRIOR_EARLY_SHARE, PRIOR_EARLY_WEIGHT = 0.6, 3.0  # surprises tend to shorten life
+MOST_SHORTFALL = 1.0  # in log usage, so that one faulty record cannot open the interval at will
 ROUNDS = 6
 
 
@@ -33,6 +34,7 @@ class Opinion(NamedTuple):
     mean: Floats
     variance: Floats
     early_share: Floats  # of that variance
+    shortfall: Floats  # mean square by which sisters fell short of the fit, outliers included
     sisters: Floats  # their effective number
 
 
@@ -70,7 +72,9 @@ def regress(sample: Sample, own_mean: Floats, own_var: Floats, pace_var: float, 
         shift = np.einsum("jab,jb->ja", covariance, (robust * departure).T @ design) / spread[:, None]
         residual = departure - design @ shift.T
         misfit = residual**2 + squares @ covariance.reshape(len(spread), -1).T
-        spread = (PRIOR_SISTERS * prior_spread + (robust * misfit).sum(0)) / (PRIOR_SISTERS + sisters)
+        # The prior on the spread is heavy-tailed too, so sisters that are much alike can show it.
+        usual = 2 / (1 / prior_spread + 1 / spread)
+        spread = (PRIOR_SISTERS * usual + (robust * misfit).sum(0)) / (PRIOR_SISTERS + sisters)
         robust = weight * (TAIL + 1) / (TAIL + misfit / spread)
         # The part's own forecast is a heavy-tailed prior: sisters that agree can overrule it.
         prior_var[:, 0] = (3 * shared_var + shift[:, 0] ** 2 + covariance[:, 0, 0]) / 4
@@ -82,4 +86,6 @@ def regress(sample: Sample, own_mean: Floats, own_var: Floats, pace_var: float, 
     tails = weight * np.minimum(residual**2 / spread, 9.0)
     early = (tails * (residual < 0)).sum(0) + PRIOR_EARLY_SHARE * PRIOR_EARLY_WEIGHT
     variance = spread + covariance[:, 0, 0] + pace_error
-    return Opinion(fit[:, 0] + beyond, variance, early / (tails.sum(0) + PRIOR_EARLY_WEIGHT), sisters)
+    early /= tails.sum(0) + PRIOR_EARLY_WEIGHT
+    shortfall = (weight * np.clip(residual, -MOST_SHORTFALL, 0) ** 2).sum(0) / (sisters + 1)
+    return Opinion(fit[:, 0] + beyond, variance, early, shortfall, sisters)

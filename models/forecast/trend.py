@@ -25,6 +25,7 @@ NOISE_OF, ROUGHNESS_OF = np.divmod(np.arange(len(NOISE_ODDS) * len(JITTER)), len
 MOST_MERGED = 9.0  # errors are never taken to average out further than over this many readings
 UNCHECKED_BIAS = 0.05
 MATURE_WEAR = 0.15  # with less than this, the readings cannot show a shape
+NOISE_RANGE = 4.0  # sigmas by which readings of one level may differ
 WORN = 2  # the index of that start
 MIXTURE_PARTS = 20
 
@@ -72,14 +73,18 @@ def fit_trend(series: Series, prior: RatePrior, starts_new: bool, noise: Noise, 
     span = max(series.usage[-1], 1e-6 / prior.rate)
     x, clock = series.usage / span, prior.rate * span
     top = max(wear[-3:].max(), noise.sigma)
-    maturity = min(1.0, max(clock, min(top, 5 * clock)) / MATURE_WEAR) if prior.informed else 1.0
+    gauge, sigma = _gauge_covariance(series, x, noise)
+    scale = _growth_scale(x, wear, top, clock, prior.informed)
+    maturity = 1.0
+    if prior.informed:
+        # Neither gauge noise nor wear from before usage 0 is growth, so neither can show a shape.
+        scale = min(scale, max(clock, scale - NOISE_RANGE * sigma[len(sigma) // 2]))
+        maturity = min(1.0, max(clock, min(top if starts_new else scale, 5 * clock)) / MATURE_WEAR)
     distinct = np.unique(x[x > 0])
     earlier = max(distinct[-RECENT_READINGS - 1 :][0], 0.02) if len(distinct) > 1 else 1.0
     if series.sensor[-1] or series.merged.max() > 2:
         earlier = min(earlier, 1 - RECENT_SHARE)
     shapes = candidate_shapes(x, earlier, maturity)
-    gauge, sigma = _gauge_covariance(series, x, noise)
-    scale = _growth_scale(x, wear, top, clock, prior.informed)
     jitter = JITTER * (MODELLED_JITTER if modelled else 1.0)
     process, drift_link = _process_covariance(x, wear, scale, jitter)
     post = weigh(
@@ -114,7 +119,9 @@ def fit_trend(series: Series, prior: RatePrior, starts_new: bool, noise: Noise, 
 
     grown = post.growth * shapes.total[shape]
     worn = (post.start_index == WORN) & (not starts_new)
-    lifetime = np.where(worn, grown, grown + maturity * (np.maximum(levels, 0.3 * grown) - grown))
+    # What was read at usage 0, such as a crack's first length, is no running-in.
+    gained = levels - (max(wear[0], 0.0) if x[0] == 0 else 0.0)
+    lifetime = np.where(worn, grown, grown + maturity * (np.maximum(gained, 0.3 * grown) - grown))
     lifetime_var = np.minimum(post.log_growth_var, level_var / np.maximum(levels, 1e-3) ** 2 + 1 - maturity)
     lifetime_var = np.where(worn, post.log_growth_var, lifetime_var)
     return Trend(

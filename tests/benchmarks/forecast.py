@@ -8,6 +8,7 @@ import numpy as np
 
 from models.forecast import estimate_wear, forecast_usage
 from models.scoring import backtest
+from tests.models.field_records import CAMPAIGNS, campaign_score
 from tests.models.wear_records import FAMILIES, GEAR_LIMIT, PUBLIC, family, gear_life, gear_scores, public_set
 from tests.shared_data import DATA
 
@@ -27,6 +28,16 @@ def print_sets(sets):
             f"| {alone.error_over_ruler:.2f} | {alone.coverage:.0%} | {alone.early:.0%} |"
         )
     return zip(*scores, strict=True)
+
+
+def print_campaigns():
+    print(f"\n| ratio, inside, early, p95/p05 | alone | 2 sisters | 12 sisters |\n{'| --- ' * 4}|")
+    for name in CAMPAIGNS:
+        scores = (campaign_score(name, sisters, 48, SEED) for sisters in (0, 2, 12))
+        cells = (
+            f"{s.error_over_ruler:.2f}, {s.coverage:.0%}, {s.early:.0%}, {s.width:.1f} |" for s in scores
+        )
+        print(f"| {name} |", *cells)
 
 
 def milliseconds(call):
@@ -70,6 +81,7 @@ def main():
     else:
         print("The public wear records are absent; point GEARWATCH_TEST_DATA at their folder.")
     print_sets({name: family(name, 24, SEED) for name in FAMILIES})
+    print_campaigns()
     print_gears()
 
 

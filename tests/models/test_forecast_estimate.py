@@ -43,6 +43,14 @@ def test_little_running_leaves_the_rate_uncertain(readings):
     assert 7 < p95 / p05 < 16
 
 
+@pytest.mark.parametrize("step", [1e-4, 1e-3, 0.005, 0.02])
+@pytest.mark.parametrize("wear", [(0.36, 0.355, 0.405), (0.36, 0.355, 0.355), (0.86, 0.83, 0.9)])
+def test_noise_on_a_worn_gear_is_neither_a_rate_nor_a_shape(wear, step):
+    p05, p50, p95 = estimate([(step * n, depth) for n, depth in enumerate(wear)]).usage_at(LIMIT) - 2 * step
+    assert 1 / 1.7 < p50 / (LIMIT - wear[-1]) < 1.7
+    assert p95 / p05 < 12
+
+
 @pytest.mark.parametrize("usage", [0, 0.01, 0.05])
 def test_a_gear_found_worn_gives_a_level(usage):
     result = estimate([(usage, 1.2)])

@@ -5,6 +5,7 @@ from statistics import fmean
 import pytest
 
 from models.scoring import backtest
+from tests.models.field_records import campaign_score
 from tests.models.wear_records import PUBLIC, family, gear_scores, public_set
 
 
@@ -36,7 +37,20 @@ def test_a_part_shows_its_own_shape(name):
     assert backtest(family(name, 12), sisters=False).error_over_ruler <= 0.7
 
 
-@pytest.mark.parametrize(("lives", "sisters"), [(60, 0), (40, 6)])
+@pytest.mark.parametrize("name", ["tools, few readings", "cracks, at fixed cycles", "resistors"])
+def test_three_sisters_are_enough(name):
+    result = campaign_score(name, 3)
+    assert result.error_over_ruler <= 0.7
+    assert result.coverage >= 0.8
+    assert result.width <= 5
+
+
+@pytest.mark.parametrize("name", ["tools, few readings", "cracks, at fixed cycles"])
+def test_alone_a_fast_start_does_not_promise_a_long_life(name):
+    assert campaign_score(name, 0).error_over_ruler <= 1.1
+
+
+@pytest.mark.parametrize(("lives", "sisters"), [(200, 0), (40, 6)])
 def test_gear_lives_are_covered_and_warned(lives, sisters):
     inside, _, warned = gear_scores(lives, sisters)
     assert 0.85 <= inside <= 0.95

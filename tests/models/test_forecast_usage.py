@@ -99,3 +99,28 @@ def test_dense_readings_do_not_make_it_overconfident():
 def test_bad_input_names_its_cause(args, cause):
     with pytest.raises(ValueError, match=cause):
         forecast_usage(*args)
+
+
+def test_wear_read_at_usage_zero_is_not_taken_for_running_in():
+    crack = [(0, 0.5), (100, 0.55), (200, 0.6), (300, 0.65)]
+    assert forecast_usage(crack, 1).p50 == pytest.approx(700, rel=0.15)
+
+
+def knees(early, count):
+    """Straight sisters, of which some wear four times as fast from half the limit on."""
+    wear = np.linspace(0.1, 1, 10)
+    return [
+        np.column_stack([pace * (wear - (number < early) * 0.75 * np.maximum(wear - 0.5, 0)), wear])
+        for number, pace in enumerate(np.random.default_rng(0).lognormal(0, 0.2, count) * 500)
+    ]
+
+
+def test_a_few_sisters_that_failed_early_move_p05_and_not_p50():
+    p05, p50, _ = quantiles(LINE[:2], 1, knees(3, 30))
+    assert p50 == pytest.approx(300, rel=0.05)
+    assert p05 < 150
+
+
+def test_sisters_that_are_alike_narrow_the_interval():
+    p05, _, p95 = quantiles(LINE[:2], 1, knees(0, 12))
+    assert p95 / p05 < 1.55
