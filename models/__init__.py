@@ -23,7 +23,7 @@ __all__ = [
     "forecast_usage",
 ]
 
-# Loaded on first use, so that reading a design does not import numpy and scipy.
+# Loaded on first use, so that reading a design does not import numpy.
 _NUMERICAL = {"build_model": "models.gearbox", "forecast_usage": "models.forecast"}
 
 
