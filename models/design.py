@@ -5,6 +5,9 @@ import re
 from dataclasses import dataclass
 from typing import Literal
 
+# Torque in N·m is this times the power in kW, over the speed in rpm.
+NM_RPM_PER_KW = 30_000 / math.pi
+
 MAX_STAGES = 8
 MAX_TEETH = 1000
 MAX_SLICES = 64
@@ -288,7 +291,7 @@ class Design:
 
     @property
     def rated_torque_nm(self) -> float:
-        return self.rated_power_kw * 30_000 / (math.pi * self.rated_speed_rpm)
+        return NM_RPM_PER_KW * self.rated_power_kw / self.rated_speed_rpm
 
     @property
     def gear_ids(self) -> tuple[str, ...]:

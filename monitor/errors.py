@@ -25,7 +25,7 @@ def suggest(name: str, known: Iterable[str]) -> str:
     names = list(known)
     if nearest := get_close_matches(name[:100], names, n=1):
         return f"did you mean {nearest[0]!r}?"
-    return f"known: {', '.join(names[:12]) or 'none'}{', ...' if len(names) > 12 else ''}"
+    return f"known: {', '.join(names[:12]) or 'none'}{', ...' if len(names) > 12 else ''}."
 
 
 def printable(text: str) -> str:

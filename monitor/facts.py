@@ -54,8 +54,11 @@ class Inspection(msgspec.Struct, frozen=True, kw_only=True):
     @property
     def id(self) -> str:
         """The same reading always has the same id, so a repeat is stored once and stays withdrawn."""
-        depths = [None if mm is None else round(float(mm), 9) for mm in (self.wear_mm, self.thickness_mm)]
-        identity = (self.time_us, self.gear, depths, self.flank, bool(self.pitting))
+        depths = [
+            None if mm is None else round(float(mm), 9)
+            for mm in (self.wear_mm, self.thickness_mm, self.sigma_mm)
+        ]
+        identity = (self.time_us, self.gear, depths, self.flank, self.pitting)
         return hashlib.sha256(msgspec.json.encode(identity)).hexdigest()[:10]
 
 

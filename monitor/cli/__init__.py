@@ -26,6 +26,7 @@ _COMMANDS = {
     "life": "Calculate a design's strength and life, offline.",
     "simulate": "Publish made-up telemetry.",
     "backtest": "Score past forecasts.",
+    "discard": "Remove samples that were wrong.",
     "rebuild": "Recompute the history from the stored facts.",
     "backup": "Copy the live database.",
     "serve": "Serve the dashboard and the API alone.",

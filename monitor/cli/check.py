@@ -6,7 +6,7 @@ from typing import Any
 import click
 import msgspec
 
-from monitor.cli.common import get_config, json_option, print_json, print_table
+from monitor.cli.common import get_config, json_option, print_json
 from monitor.config.schema import Config, Gearbox
 from monitor.daemon import diagnosis
 from monitor.daemon.service import check_runnable
@@ -44,20 +44,8 @@ def command(listen: bool, seconds: float | None, offline: bool, as_json: bool) -
         click.echo(printable(f"config: ok, {config.path}"))
         for name, result in tried.items():
             click.echo(printable(f"{name}: {'ok' if result['ok'] else 'FAILED'}, {result['text']}"))
-        click.echo()
-        headers = [
-            "gearbox",
-            "design",
-            "telemetry topic",
-            "gears",
-            "hours at the rating",
-            "first to end",
-            "limit",
-            "bending",
-        ]
-        print_table(
-            headers, [[", ".join(v) if isinstance(v, list) else v for v in each.values()] for each in implied]
-        )
+        for each in implied:
+            _print_implied(each)
     if not all(result["ok"] for result in tried.values()):
         click.get_current_context().exit(1)
 
@@ -84,6 +72,16 @@ def _implied(gearbox: Gearbox, config: Config) -> dict[str, Any]:
         "limited_by": first.limited_by,
         "bending_safety": min(gear.bending_safety for gear in gears),
     }
+
+
+def _print_implied(implied: dict[str, Any]) -> None:
+    click.echo(
+        "\n{id} ({design}), on {topic}\n  gears: {names}\n"
+        "  new, at its rating: {life_hours:,.0f} h, limited by {limited_by} of {gear}\n"
+        "  least bending safety: {bending_safety:.3g}".format(names=", ".join(implied["gears"]), **implied)
+    )
+    if not implied["life_hours"]:
+        click.echo("  WARNING: it cannot carry its own rating. Check the design's figures and their units.")
 
 
 def _listen(config: Config, seconds: float | None, as_json: bool) -> None:

@@ -74,6 +74,12 @@ def command(
         with open_site(config) as db:
             gearboxes = undo_import(db, undo)
             catch_up(db, gearboxes)
+            later = [each["id"] for each in list_imports(db) if each["id"] > undo and each["state"] == "done"]
+        if later and gearboxes:
+            which = ", ".join(map(str, later))
+            click.echo(
+                f"gearwatch: rows that import {which} only repeated went too; if so, import again", err=True
+            )
         if as_json:
             print_json({"undone": undo, "gearboxes": gearboxes})
         else:

@@ -48,7 +48,7 @@ def command(
                 pitting=pitting,
                 note=note,
             )
-            reading_id, state = reading.id, record(db, gearbox, reading)
+            reading_id, state = reading.id, record(db, gearbox, reading, anew=True)
         else:
             reading_id, state = withdraw, withdraw_inspection(db, gearbox, withdraw, printable(note))
     if as_json:

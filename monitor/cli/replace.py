@@ -29,7 +29,7 @@ def command(
             state = withdraw_maintenance(db, gearbox, gear, time_us if time else None)
         else:
             change = Maintenance(time_us=time_us, gear=gear, action="flip" if flip else "replace", note=note)
-            state = record(db, gearbox, change)
+            state = record(db, gearbox, change, anew=True)
     if as_json:
         print_json({"gearboxes": [state]})
     else:

@@ -1,5 +1,8 @@
 """States and alerts as tables for people."""
 
+import shutil
+import sys
+import textwrap
 from collections.abc import Sequence
 from typing import Any
 
@@ -43,7 +46,8 @@ def print_gearbox(state: State) -> None:
         f"{state['unobserved_hours']:,.1f} h unobserved",
         share,
     ]
-    click.echo(printable(", ".join(filter(None, facts))) + "\n")
+    _print_wrapped(", ".join(filter(None, facts)))
+    click.echo()
     gears = state["gears"]
     print_table(
         ["gear", *_LIFE_HEADERS, "inspect"],
@@ -61,24 +65,24 @@ def print_gearbox(state: State) -> None:
         for note in gear["notes"]:
             notes.setdefault(note, []).append(gear["id"])
     for note, whose in notes.items():
-        click.echo(printable(f"{', '.join(whose)}: {note}" if whose else note))
+        _print_wrapped(f"{', '.join(whose)}: {note}" if whose else note)
     if state["alerts"]:
         click.echo()
         print_alerts(state["alerts"])
 
 
 def print_alerts(alerts: Sequence[dict[str, Any]]) -> None:
-    rows = [
-        [
-            alert["id"],
-            alert["severity"],
-            alert["state"],
-            alert["raised"][:16].replace("T", " "),
-            alert["text"],
-        ]
-        for alert in alerts
-    ]
-    print_table(["alert", "severity", "state", "raised (UTC)", "what to do"], rows)
+    for alert in alerts:
+        severity = click.style(alert["severity"], "red" if alert["severity"] == "critical" else "yellow")
+        click.echo(
+            f"{alert['id']}  {severity}, {alert['state']}, raised {alert['raised'][:16].replace('T', ' ')}"
+        )
+        _print_wrapped("  " + alert["text"])
+
+
+def _print_wrapped(text: str) -> None:
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 10_000
+    click.echo(textwrap.fill(printable(text), width, subsequent_indent="  ", break_on_hyphens=False))
 
 
 _LIFE_HEADERS = ("wear mm", "hours left (likely)", "due")

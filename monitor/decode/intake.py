@@ -7,10 +7,11 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from models.design import NM_RPM_PER_KW
 from monitor.config.schema import Gearbox
 from monitor.decode import limits
 from monitor.decode.limits import GearLimits, Limits, limits_of
-from monitor.errors import Refused, printable, suggest
+from monitor.errors import Refused, printable
 from monitor.facts import (
     ABSENT,
     AMPS,
@@ -31,7 +32,6 @@ from monitor.times import iso, now_us
 Shaft = Literal["input", "output"]
 
 _LOAD_NAMES = ("torque_nm", "power_kw", "amps")
-_RPM_KW_TO_NM = 30_000 / math.pi
 _KEPT_PAYLOAD_CHARS = 2000
 _KEPT_REJECTIONS = 1000
 
@@ -77,7 +77,7 @@ class Intake:
         if abs(load) > bounds.load[kind] and load != MISSING:
             raise Refused(self._unit_slip(gearbox, load, kind))
         # What is sent in parts shows its torque only later, and waits for the next round.
-        breaking = bounds.breaking_torque_nm * (1 if kind == TORQUE_NM else abs(speed_rpm) / _RPM_KW_TO_NM)
+        breaking = bounds.breaking_torque_nm * (1 if kind == TORQUE_NM else abs(speed_rpm) / NM_RPM_PER_KW)
         if abs(load) > breaking > 0 and load != MISSING and kind != AMPS:
             self.batch.urgent.add(gearbox)
         self.batch.records.setdefault(gearbox, []).append((time_us, speed_rpm, load, volts, kind, 0))
@@ -163,7 +163,7 @@ class Intake:
     def _gear(self, gearbox: str, gear: str) -> GearLimits:
         gears = self.limits(gearbox).gears
         if gear not in gears:
-            raise Refused(f"unknown gear {gear[:100]!r} in {gearbox}; {suggest(gear, gears)}")
+            raise Refused(f"unknown gear {gear[:100]!r} in {gearbox}; it has {', '.join(gears)}")
         return gears[gear]
 
     def _check_time(self, time_us: int) -> None:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Callable
 from datetime import tzinfo
 from typing import Any
@@ -32,6 +33,8 @@ _DECODERS: dict[str, msgspec.json.Decoder[Any]] = {
     "inspection": msgspec.json.Decoder(InspectionPayload | list[InspectionPayload]),
     "maintenance": msgspec.json.Decoder(MaintenancePayload | list[MaintenancePayload]),
 }
+# Dated by its arrival, such a message would land at the wrong time without a word.
+_OTHER_TIME_KEY = re.compile(rb'"(Time|TIME|(?i:time_?stamp|ts|date|date_?time))"\s*:')
 
 
 class NativeTopics:
@@ -65,7 +68,7 @@ class NativeTopics:
         for item in items:
             try:
                 fact: Any = item if isinstance(item, msgspec.Struct) else _typed(item, _PAYLOADS[subject])
-                take(gearbox, fact, self._time_us(fact.time, retained))
+                take(gearbox, fact, self._time_us(fact.time, retained, payload))
             except Refused as refusal:
                 kept = payload if len(items) == 1 else _as_json(item)
                 self._intake.reject(topic, kept, str(refusal), gearbox)
@@ -85,18 +88,22 @@ class NativeTopics:
             raise Refused(f"the batch is too long: {len(decoded)} items, and the limit is {MAX_BATCH}")
         return decoded
 
-    def _time_us(self, time: float | str | None, retained: bool) -> int:
+    def _time_us(self, time: float | str | None, retained: bool, payload: bytes) -> int:
         if isinstance(time, str):
             return parse_time(time, self._zone)
         if time is not None:
             return from_unix(time)
+        if misnamed := _OTHER_TIME_KEY.search(payload):
+            raise Refused(f"the time is under {misnamed[1].decode()!r}; name it 'time', or use a [[source]]")
         if retained:
             raise Refused("a retained message needs a time, or it would count again at every start")
         return now_us()
 
     def _telemetry(self, gearbox: str, item: TelemetryPayload, time_us: int) -> None:
         speed_rpm = item.speed_rpm
-        load, kind = (item.power_kw, POWER_KW) if item.torque_nm is None else (item.torque_nm, TORQUE_NM)
+        # A torque of 0 beside a power is an input that nobody wired.
+        by_power = not item.torque_nm and item.power_kw is not None
+        load, kind = (item.power_kw, POWER_KW) if by_power else (item.torque_nm, TORQUE_NM)
         if speed_rpm is not None and load is not None:
             self._intake.sample(gearbox, time_us, speed_rpm, load, kind)
         elif speed_rpm is not None or load is not None or item.wear_mm is None:

@@ -1,7 +1,6 @@
 """The duty that a calculation assumes: one load, or a spectrum read from a CSV file."""
 
 import csv
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from models.arrays import Floats
-from models.design import Design
+from models.design import NM_RPM_PER_KW, Design
 from models.gearbox import GearboxModel
 from monitor.errors import UsageError
 
 MAX_TIMES_RATING = 300
 MAX_SPECTRUM_ROWS = 10_000
-KW_PER_NM_RPM = math.pi / 30_000
+KW_PER_NM_RPM = 1 / NM_RPM_PER_KW
 SPECTRUM_COLUMNS = "the columns hours, speed_rpm, and one of power_kw and torque_nm"
 
 

@@ -12,8 +12,8 @@ from monitor.engine.conditions import CRITICAL, OK, WARNING, Condition
 from monitor.errors import UsageError
 from monitor.store import alerts, registry
 from monitor.store.alerts import Episode
-from monitor.store.payloads import Alert, Severity
-from monitor.times import iso, now_us
+from monitor.store.payloads import Alert, Range, Severity
+from monitor.times import HOUR_US, iso, now_us
 
 log = logging.getLogger(__name__)
 
@@ -32,33 +32,9 @@ def update_alerts(connection: Connection, assessment: Assessment, found: Iterabl
         episode, condition, outlook = episodes.get(key), current.get(key), gears.get(key[0])
         fitted_us = outlook.life.fitted_us if outlook else None
         remaining = (outlook or gears[assessment.state.limiting_gear]).state.remaining_hours
-        replaced = episode is not None and episode.fitted_us != fitted_us
-
-        if episode and episode.alert.state != "cleared":
-            level = _LEVELS[episode.alert.severity]
-            if replaced or condition is None or condition.holds < level:
-                why = "the gear was replaced" if replaced else "no longer so"
-                episode = _change(
-                    connection, gearbox, episode, "cleared", why, state="cleared", remaining_hours=remaining
-                )
-                episode = episode._replace(event=None)
-                alerts.save(connection, episode)
-            elif condition.raises > level:
-                news = {"severity": _SEVERITIES[condition.raises], "text": condition.text}
-                episode = _change(
-                    connection,
-                    gearbox,
-                    episode,
-                    "escalated",
-                    state="active",
-                    remaining_hours=remaining,
-                    **news,
-                )
-            elif condition.event != episode.event:
-                episode = episode._replace(event=condition.event)
-                alerts.save(connection, episode)
-
-        if condition and condition.raises != OK and _may_raise(condition, episode, replaced):
+        if episode:
+            episode = _follow(connection, gearbox, episode, condition, fitted_us, remaining)
+        if condition and condition.raises != OK and _may_raise(condition, episode):
             number, now = episode.number + 1 if episode else 1, iso(now_us())
             alert = Alert(
                 id=f"{gearbox.id}:{condition.gear}:{condition.kind}:{number}",
@@ -72,23 +48,50 @@ def update_alerts(connection: Connection, assessment: Assessment, found: Iterabl
                 text=condition.text,
                 remaining_hours=remaining,
             )
-            episode = _change(
-                connection, gearbox, Episode(alert, number, fitted_us, condition.event), "raised", time=now
-            )
+            episode = Episode(alert, number, fitted_us, condition.events_us)
+            episode = _change(connection, gearbox, episode, "raised", time=now)
         if episode and episode.alert.state != "cleared":
             open_alerts.append(episode.alert)
     return open_alerts
 
 
-def _may_raise(condition: Condition, episode: Episode | None, replaced: bool) -> bool:
+def _follow(
+    connection: Connection,
+    gearbox: Gearbox,
+    episode: Episode,
+    condition: Condition | None,
+    fitted_us: int | None,
+    remaining: Range,
+) -> Episode:
+    """Clear or escalate it, as the condition now stands."""
+    events_us = condition.events_us if condition else ()
+    hours = {time_us // HOUR_US for time_us in events_us}
+    # Those of an undone import or of a gear that came out are no more.
+    standing_us = tuple(time_us for time_us in episode.events_us if time_us // HOUR_US in hours)
+    if episode.alert.state == "cleared":
+        events_us = standing_us
+    else:
+        level, replaced = _LEVELS[episode.alert.severity], episode.fitted_us != fitted_us
+        if condition is None or condition.holds < level or (not standing_us if events_us else replaced):
+            why = "the gear was replaced" if replaced else "no longer so"
+            episode = episode._replace(events_us=())
+            return _change(
+                connection, gearbox, episode, "cleared", why, state="cleared", remaining_hours=remaining
+            )
+        if condition.raises > level:
+            news = {"severity": _SEVERITIES[condition.raises], "text": condition.text, "state": "active"}
+            return _change(connection, gearbox, episode, "escalated", remaining_hours=remaining, **news)
+    if events_us != episode.events_us:
+        alerts.save(connection, episode := episode._replace(events_us=events_us))
+    return episode
+
+
+def _may_raise(condition: Condition, episode: Episode | None) -> bool:
     if episode is None:
         return True
-    if episode.alert.state != "cleared":
-        return False
-    if replaced or condition.event is None or episode.event is None:
-        return True
-    # An acknowledged event is done with; only a later one, or one more, raises again.
-    return any(new > old for new, old in zip(condition.event, episode.event, strict=True))
+    acknowledged = {time_us // HOUR_US: time_us for time_us in episode.events_us}
+    unseen = any(time_us > acknowledged.get(time_us // HOUR_US, 0) for time_us in condition.events_us)
+    return episode.alert.state == "cleared" and (unseen or not condition.events_us)
 
 
 def _change(
@@ -116,7 +119,7 @@ def acknowledge(connection: Connection, alert_id: str, note: str = "") -> Alert:
                 continue
             if episode.alert.state == "active":
                 episode = _change(connection, gearbox, episode, "acknowledged", note, state="acknowledged")
-                if episode.event:
+                if episode.events_us:
                     episode = _change(
                         connection, gearbox, episode, "cleared", "acknowledged", state="cleared"
                     )
@@ -134,7 +137,7 @@ def retire(connection: Connection, gearbox_id: str) -> None:
             _change(
                 connection,
                 gearbox,
-                episode._replace(event=None),
+                episode._replace(events_us=()),
                 "cleared",
                 "no longer monitored",
                 state="cleared",

@@ -95,9 +95,9 @@ def _assess_gear(
     relative_pct = gear.relative_wear_pct(float(now_mm.sum()))
     k_u = gear.k_u(relative_pct, life.pitted)
     fatigue_safety = float(gear.fatigue_safety(rates))
-    unobserved_s = (
-        0.0 if gearbox.settings.silence_means_off else ledger.unobserved_s - life.read_at_unobserved_s
-    )
+    believed = _last_believed(life, flanks)
+    read_at_s, unobserved_then_s = believed.counters_s if believed else (0.0, life.unobserved_before_s)
+    unobserved_s = 0.0 if gearbox.settings.silence_means_off else ledger.unobserved_s - unobserved_then_s
     *quantiles, cause = remaining_life(
         gear,
         hours,
@@ -111,11 +111,8 @@ def _assess_gear(
     remaining = Range(*(_tidy(float(value)) for value in quantiles))
     doubted, set_aside = _doubted(life, flanks)
     rate_change = max((flank.estimate.rate_change or 0 for flank in flanks), default=0) or None
-    wait_hours, reason = _next_inspection(life, remaining.p05, doubted, rate_change)
-    believed = any(
-        len(readings.flank_points(life, side)) > len(flank.estimate.doubted)
-        for side, flank in enumerate(flanks)
-    )
+    since_hours = (life.operating_s - read_at_s) / 3600
+    wait_hours, reason = _next_inspection(life, since_hours, remaining.p05, doubted, rate_change)
     state = GearState(
         id=gear.id,
         model_wear_mm=_tidy(float(model_mm[0].max())),
@@ -126,7 +123,7 @@ def _assess_gear(
             name: FlankState(_tidy(float(model_mm[0, side])), _tidy(float(now_mm[side])))
             for side, name in enumerate(FLANKS)
         },
-        calibrated=believed,
+        calibrated=believed is not None,
         sisters=len(sisters),
         unconfirmed_wear_mm=_tidy(doubted.wear_mm) if doubted else None,
         relative_wear_pct=_tidy(relative_pct),
@@ -140,13 +137,23 @@ def _assess_gear(
         remaining_hours=remaining,
         due=Dates(*(date_after(ledger, value) for value in (remaining.p05, remaining.p50, remaining.p95))),
         next_inspection=NextInspection(_tidy(wait_hours), date_after(ledger, wait_hours), reason),
-        last_measured=_iso(life.read_us),
+        last_measured=iso(believed.time_us) if believed else None,
         fitted=_iso(life.fitted_us),
         operating_hours=_tidy(life.operating_s / 3600, 9),
         energy_kwh=_tidy(life.energy_kwh, 9),
-        notes=_notes(gear, life, believed, set_aside),
+        notes=_notes(gear, life, believed is not None, set_aside),
     )
     return GearOutlook(state, life, gear, wear_mm, doubted, rate_change)
+
+
+def _last_believed(life: Life, flanks: tuple[FlankEstimate, FlankEstimate]) -> Point | None:
+    believed = (
+        point
+        for side, flank in enumerate(flanks)
+        for index, point in enumerate(readings.flank_points(life, side))
+        if index not in flank.estimate.doubted
+    )
+    return max(believed, key=lambda point: point.time_us, default=None)
 
 
 def _doubted(life: Life, flanks: tuple[FlankEstimate, FlankEstimate]) -> tuple[Point | None, list[Point]]:
@@ -170,17 +177,18 @@ def wants_pitting_check(life: Life) -> bool:
 
 
 def _next_inspection(
-    life: Life, p05: float, doubted: Point | None, rate_change: float | None
+    life: Life, since_hours: float, p05: float, doubted: Point | None, rate_change: float | None
 ) -> tuple[float, str]:
     """Halfway from the last reading to the pessimistic end, so that a rate twice as high is still caught."""
     if doubted:
         return 0.0, "confirm the last reading"
     if wants_pitting_check(life):
         return 0.0, "look for pitting"
-    since_hours = (life.operating_s - life.read_at_operating_s) / 3600
     interval = (since_hours + p05) * (0.25 if rate_change else 0.5)
     interval = min(max(interval, _SHORTEST_INSPECTION_HOURS), _LONGEST_INSPECTION_HOURS)
-    reason = "follow the faster wear" if rate_change else "routine" if life.read_us else "first measurement"
+    reason = (
+        "follow the faster wear" if rate_change else "routine" if any(life.points) else "first measurement"
+    )
     return min(max(0.0, interval - since_hours), p05), reason
 
 

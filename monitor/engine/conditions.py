@@ -9,7 +9,7 @@ from monitor.engine import spells
 from monitor.engine.assessment import Assessment, GearOutlook, calendar_hours, wants_pitting_check
 from monitor.store.duty import Spell
 from monitor.store.payloads import WHOLE_UNIT, AlertKind
-from monitor.times import iso
+from monitor.times import DAY_US, iso, now_us
 
 OK, WARNING, CRITICAL = range(3)
 
@@ -17,6 +17,7 @@ OK, WARNING, CRITICAL = range(3)
 _LIFE_MARGIN = 1.25
 _MARGIN = 1.05
 _DATA_CALM_S = 600
+_BLIND_SAMPLES, _BLIND_S = 5, 3600
 
 _CAUSES = {"wear_limit": "its wear limit", "thinning": "30 % thinning", "bending": "its least bending safety"}
 
@@ -28,8 +29,8 @@ class Condition(NamedTuple):
     raises: int
     holds: int
     text: str
-    # For what happened once, such as an overload: its latest time and its count. It stays until acknowledged.
-    event: tuple[int, int] | None = None
+    # For what just happens, such as an overload: its last time in each hour. It stays until acknowledged.
+    events_us: tuple[int, ...] = ()
 
 
 def conditions(assessment: Assessment, silent: bool, unit_slip: str | None) -> Iterator[Condition]:
@@ -76,7 +77,8 @@ def _remaining_life(assessment: Assessment, outlook: GearOutlook) -> Condition:
         by = f", by {gear.due.p05}" if gear.due.p05 else ""
         text = f"{gear.id} may reach {cause} in {life.p05:,.0f} operating hours{by} (likely {life.p50:,.0f})."
     if not gear.calibrated:
-        text += " This rests on the model alone: measure the gear, and have a spare ready."
+        basis = "the model and its sister gears" if gear.sisters else "the model alone"
+        text += f" This rests on {basis}: measure the gear, and have a spare ready."
     else:
         text += (
             " Replace it at the next stop." if level(1) == CRITICAL else " Order a spare and plan the change."
@@ -113,13 +115,13 @@ def _strength(outlook: GearOutlook) -> Iterator[Condition]:
         f"of {least:g}: a tooth may break. Lower the torque, or fit a new or stronger gear."
     )
     yield Condition(gear.id, "bending", next(levels), next(levels), text)
-    if life.overload:
-        time_us, torque_nm = life.overload
+    if life.overloads:
+        time_us, torque_nm = life.overloads[-1]
         text = (
             f"A torque of {abs(torque_nm):,.0f} N·m at {iso(time_us)} was past the static strength "
             f"of {gear.id}. Check its teeth for cracks, then acknowledge this."
         )
-        yield Condition(gear.id, "overload", CRITICAL, CRITICAL, text, (time_us, life.overloads))
+        yield Condition(gear.id, "overload", CRITICAL, CRITICAL, text, tuple(at for at, _ in life.overloads))
     if life.pitted:
         level = _level(True, gear.relative_wear_pct > HARMLESS_WEAR_PCT)
         text = (
@@ -141,7 +143,7 @@ def _measurements(outlook: GearOutlook) -> Iterator[Condition]:
     if point := outlook.doubted:
         text = (
             f"A reading of {point.wear_mm:.3g} mm on {gear.id} at {iso(point.time_us)} is far from the "
-            f"{gear.wear_mm:.3g} mm expected, and is not believed yet. Measure again"
+            f"{gear.wear_mm:.2f} mm expected, and is not believed yet. Measure again"
         )
         text += f", or withdraw reading {point.reading_id}." if point.reading_id else ", by hand."
         level = _level(True, point.wear_mm >= outlook.model.end_depth_mm)
@@ -178,15 +180,33 @@ def _data_quality(assessment: Assessment, unit_slip: str | None) -> Iterator[Con
         faults.append(f"Telemetry is being refused: {unit_slip}. Check the sender's units.")
     if _lasting(ledger.carry.overrated, _DATA_CALM_S):
         faults.append(
-            f"Torque has stayed over {spells.OVERRATED_TIMES_RATING} times the rating for "
-            f"{spells.OVERRATED_S // 60} minutes or more. Check the units (watts as kilowatts?), the shaft "
-            "that is measured and the design's rating."
+            f"Torque has stayed over {spells.OVERRATED_TIMES_RATING} times the rating for long. "
+            "Check the units (watts as kilowatts?), the shaft that is measured and the design's rating."
+        )
+    if _lasting(ledger.carry.stalled, _DATA_CALM_S):
+        faults.append("It draws power at zero speed, which counts as standing still. Check the speed sensor.")
+    if ledger.blind_samples >= _BLIND_SAMPLES and ledger.blind_s >= _BLIND_S:
+        faults.append(
+            f"The last {ledger.blind_samples:,} samples gave no running time, so no wear is counted. "
+            "They lack speed or load, or are over "
+            f"max_gap_s = {assessment.gearbox.settings.max_gap_s:g} apart."
         )
     if _lasting(ledger.carry.frozen, _DATA_CALM_S):
-        faults.append("The load used to vary and is now frozen at one value while running. Check the sensor.")
+        faults.append("The load is frozen at one value while running. Check the sensor.")
     if ledger.stray_us is not None:
         faults.append(
-            f"A lone sample is dated {iso(ledger.stray_us)}, and is set aside. Check the sender's clock."
+            f"A sample, reading or change is dated {iso(ledger.stray_us)}, and is set aside until then. "
+            "Check the sender's clock, and discard or withdraw it."
+        )
+    if ledger.resumed_us > now_us() + DAY_US:
+        faults.append(
+            f"Sample times jump ahead to {iso(ledger.resumed_us)}, past this box's clock. "
+            "If the sender's clock was wrong, discard those samples."
+        )
+    if ledger.unknown_gear:
+        faults.append(
+            f"Its last reading or change is of {ledger.unknown_gear}, which the design no longer has, and is "
+            "not used. Give the stage its old name back, or measure the gears anew."
         )
     if faults:
         yield Condition(WHOLE_UNIT, "data_quality", WARNING, WARNING, " ".join(faults))

@@ -22,7 +22,13 @@ _INSPECTION_CUT_US = HOUR_US // 2
 def first_hour_touched(connection: Connection, gearbox: str, news_us: int) -> int:
     """A new fact also ends the interval of the sample before it."""
     earlier = duty.with_sample_before(connection, gearbox, news_us)
-    return floor_hour(earlier.start_us if earlier else news_us)
+    if earlier is None or floor_hour(earlier.start_us) == floor_hour(news_us):
+        return floor_hour(news_us)
+    # Unless that is the last sample and stays so, as while only a wear sensor reports.
+    was_last = earlier.end_us == earlier.last_us and not earlier.gap_after_s
+    if was_last and samples.next_load_us(connection, gearbox, floor_hour(news_us)) is None:
+        return floor_hour(news_us)
+    return floor_hour(earlier.start_us)
 
 
 def update_duty(
@@ -39,33 +45,39 @@ def update_duty(
     totals = accumulate(count for _, count in raw_hours[:_STEP_HOURS])
     taken = max(1, sum(total <= _STEP_RECORDS for total in totals))
     to_us = min(sealed_us, raw_hours[taken][0] if taken < len(raw_hours) else FOREVER_US)
-    hours = _from_raw(connection, gearbox, from_us, to_us, sealed)
+    hours = _from_raw(connection, gearbox, from_us, to_us, sealed is not None)
     duty.delete_unsealed(connection, gearbox.id, from_us, to_us)
     duty.save(connection, gearbox.id, hours)
     return None if to_us == FOREVER_US else to_us
 
 
-def _next_report_us(
-    connection: Connection, gearbox: str, hour_us: int, sealed: DutyHour | None
-) -> int | None:
+def _next_report_us(connection: Connection, gearbox: str, hour_us: int, sealed_ahead: bool) -> int | None:
     raw_us = samples.next_load_us(connection, gearbox, hour_us)
-    return min(filter(None, (raw_us, sealed.begin_us if sealed else None)), default=None)
+    sealed = (
+        duty.next_sealed_with_load(connection, gearbox, hour_us, raw_us or FOREVER_US)
+        if sealed_ahead
+        else None
+    )
+    return sealed.begin_us if sealed else raw_us
 
 
 def _from_raw(
-    connection: Connection, gearbox: Gearbox, from_us: int, to_us: int, sealed: DutyHour | None
+    connection: Connection, gearbox: Gearbox, from_us: int, to_us: int, sealed_ahead: bool
 ) -> list[DutyHour]:
-    # Values sent before the stretch may hold into it.
-    reach_us = from_us - round(gearbox.settings.max_gap_s * 1e6)
+    # Values sent before the stretch may hold into it, and its last interval may be cut after it.
+    gap_us = round(gearbox.settings.max_gap_s * 1e6)
+    reach_us = from_us - gap_us
     records = samples.load(connection, gearbox.id, floor_hour(reach_us), to_us, tidy=True)
     previous = duty.previous(connection, gearbox.id, from_us)
     carry = previous.detail.carry if previous else Carry()
-    cuts_us = _cuts(events.load(connection, gearbox.id, from_us))
+    cuts_us = _cuts(events.load(connection, gearbox.id, from_us, to_us + gap_us))
     is_sensor = records["kind"] == WEAR_MM
 
     hours: dict[int, DutyHour] = {}
     if len(load := records[~is_sensor & (records["time_us"] >= reach_us)]):
-        next_us = None if to_us == FOREVER_US else _next_report_us(connection, gearbox.id, to_us, sealed)
+        next_us = (
+            None if to_us == FOREVER_US else _next_report_us(connection, gearbox.id, to_us, sealed_ahead)
+        )
         intervals = split_at(to_intervals(load, next_us, carry.running, gearbox), cuts_us)
         intervals = intervals.pick(slice(*np.searchsorted(intervals.time_us, [from_us, to_us])))
         if len(intervals.time_us):
@@ -100,8 +112,7 @@ def _update_sealed(connection: Connection, gearbox: Gearbox, from_us: int, raw_u
     if len(hours) > _STEP_HOURS and floor_hour(hours[_STEP_HOURS].start_us) > from_us:
         hours = [hour for hour in hours if hour.start_us < floor_hour(hours[_STEP_HOURS].start_us)]
     to_us = floor_hour(hours[-1].start_us) + HOUR_US if hours else from_us + HOUR_US
-    following = duty.next_sealed(connection, gearbox.id, to_us, FOREVER_US)
-    next_us = _next_report_us(connection, gearbox.id, to_us, following)
+    next_us = _next_report_us(connection, gearbox.id, to_us, sealed_ahead=True)
     changed = []
     for hour in reversed(hours):
         before = (hour.gap_after_s, hour.detail.design_key)

@@ -10,15 +10,18 @@ from models.gearbox import build_model
 from models.remaining import true_wear
 from monitor.config.schema import Gearbox
 from monitor.engine import readings, usage
+from monitor.engine.horizon import LONG_GAP_US
 from monitor.engine.hourly import SENSOR_TAIL, unpack_exposure
 from monitor.engine.ledger import Ledger, Life, Point
 from monitor.facts import Inspection, Maintenance, gear_key
 from monitor.store.duty import DutyHour
 from monitor.store.events import Event
-from monitor.times import DAY_US
+from monitor.times import DAY_US, HOUR_US
 
 # Stands for "no load at all", as neither JSON nor every SQL tool has an infinity.
 HIGHEST_SAFETY = 999.0
+_KEPT_OVERLOADS = 100
+_RESET_CLOCK_GAP_US = 180 * DAY_US
 
 
 def new_ledger(gearbox: Gearbox) -> Ledger:
@@ -30,13 +33,12 @@ def new_ledger(gearbox: Gearbox) -> Ledger:
 class Fold:
     """Whole days at a time, so that the result does not depend on how the facts were batched."""
 
-    def __init__(self, gearbox: Gearbox, ledger: Ledger, now_us: int) -> None:
+    def __init__(self, gearbox: Gearbox, ledger: Ledger) -> None:
         self.gearbox = gearbox
         self.ledger = ledger
         self.model = build_model(gearbox.design)
         # Lives that ended, each with its gear's index, its last depths (flank) and the time.
         self.ended: list[tuple[int, Life, Floats, int]] = []
-        self._tomorrow_us = now_us + DAY_US
         self._history: list[dict[str, Any]] = []
 
     def add_day(self, hours: Sequence[DutyHour], events: Sequence[Event]) -> list[dict[str, Any]]:
@@ -46,7 +48,8 @@ class Fold:
         # The gears just inspected, whose rows wait until a burst of readings is over.
         inspected: dict[int, int] = {}
         for event in events:
-            if event.gear not in self.model.gear_ids:
+            self.ledger.unknown_gear = None if event.gear in self.model.gear_ids else event.gear
+            if self.ledger.unknown_gear:
                 continue
             due = done
             while due < len(hours) and hours[due].begin_us + hours[due].end_us < 2 * event.time_us:
@@ -56,7 +59,7 @@ class Fold:
                 self._add_hours(hours[done:due])
                 done = due
             index = self.model.gear_ids.index(event.gear)
-            self._note_time(event.time_us)
+            self.ledger.last_fact_us = max(event.time_us, self.ledger.last_fact_us or 0)
             if isinstance(event, Inspection):
                 self._inspect(index, event)
             else:
@@ -66,28 +69,16 @@ class Fold:
         self._add_hours(hours[done:])
         return self._history
 
-    def _note_time(self, time_us: int) -> None:
-        """An event misdated to the future counts, but does not move the gearbox's present."""
+    def _counters_s(self, life: Life, time_us: int) -> tuple[float, float]:
+        """The gear's running time, and the unobserved time with the part of an open gap that has passed."""
         ledger = self.ledger
-        if ledger.last_fact_us is None or time_us <= self._tomorrow_us:
-            ledger.last_fact_us = max(time_us, ledger.last_fact_us or 0)
-
-    def _gap_before_s(self, time_us: int) -> float:
-        ledger = self.ledger
-        return min(ledger.open_gap_s, max(0, time_us - (ledger.end_us or time_us)) / 1e6)
-
-    def _mark_read(self, life: Life, time_us: int) -> None:
-        life.read_us = time_us
-        life.read_at_operating_s = life.operating_s
-        life.read_at_unobserved_s = self.ledger.unobserved_s + self._gap_before_s(time_us)
+        gap_s = min(ledger.open_gap_s, max(0, time_us - (ledger.end_us or time_us)) / 1e6)
+        return life.operating_s, ledger.unobserved_s + gap_s
 
     def _inspect(self, index: int, inspection: Inspection) -> None:
-        life = self.ledger.lives[index]
-        readings.add_inspection(
-            life, self.model.gears[index], self.ledger.depth[index].max(axis=1), inspection
-        )
-        if inspection.wear_mm is not None or inspection.thickness_mm is not None:
-            self._mark_read(life, inspection.time_us)
+        life, model_mm = self.ledger.lives[index], self.ledger.depth[index].max(axis=1)
+        counters_s = self._counters_s(life, inspection.time_us)
+        readings.add_inspection(life, self.model.gears[index], model_mm, inspection, counters_s)
 
     def _maintain(self, index: int, event: Maintenance) -> None:
         ledger = self.ledger
@@ -96,6 +87,7 @@ class Fold:
             ledger.depth[index] = ledger.depth[index, ::-1].copy()
             life.points, life.pitting_damage = life.points[::-1], life.pitting_damage[::-1]
             life.sensor_flank = 1 - life.sensor_flank
+            life.flipped_at_mm = tuple(ledger.depth[index].max(axis=1).tolist())
             life.usual_flank = None if life.usual_flank is None else 1 - life.usual_flank
             return
         # Fitting a gear before anything is known of the old one ends no life.
@@ -106,14 +98,10 @@ class Fold:
         ledger.lives[index] = Life(
             number=life.number + had_a_life,
             fitted_us=event.time_us,
-            read_at_unobserved_s=ledger.unobserved_s + self._gap_before_s(event.time_us),
+            unobserved_before_s=self._counters_s(life, event.time_us)[1],
+            # A sealed hour cannot be split at the change, but its peaks have their own times.
+            overloads=[each for each in life.overloads if each[0] >= event.time_us],
         )
-
-    def _is_stray(self, hour: DutyHour) -> bool:
-        """A lone sample from the future, long after the rest: it must not become the gearbox's present."""
-        last_us = self.ledger.end_us
-        alone = hour.end_us == hour.begin_us and last_us is not None and hour.begin_us - last_us > DAY_US
-        return alone and hour.begin_us > self._tomorrow_us
 
     def _add_hours(self, hours: list[DutyHour]) -> None:
         if not hours:
@@ -148,18 +136,26 @@ class Fold:
     def _add_counters(self, hour: DutyHour, exposure: Floats) -> None:
         ledger = self.ledger
         ledger.samples += hour.samples
-        if self._is_stray(hour):
-            ledger.stray_us = hour.begin_us
-            return
         for sensor in hour.detail.sensors:
             ledger.last_fact_us = max(sensor.last[-1][0], ledger.last_fact_us or 0)
         if hour.last_us is None and hour.end_us == hour.begin_us:
             return
         gap_s, ledger.open_gap_s = ledger.open_gap_s, hour.gap_after_s
+        if ledger.end_us is not None and hour.begin_us - ledger.end_us > LONG_GAP_US:
+            ledger.resumed_us = hour.begin_us
+            if ledger.operating_s < 3600 and hour.begin_us - ledger.end_us > _RESET_CLOCK_GAP_US:
+                # A moment of data long before the rest is a clock that was reset, not a start.
+                gap_s = 0.0
         ledger.operating_s += hour.operating_s
         ledger.unobserved_s += gap_s + hour.unobserved_s + hour.detail.unusable_s
         ledger.energy_kwh += hour.energy_kwh
         ledger.carry = hour.detail.carry
+        if (lost_s := hour.unobserved_s + hour.gap_after_s) and not hour.operating_s:
+            ledger.blind_samples += hour.samples
+            ledger.blind_s += lost_s
+        elif hour.end_us > hour.begin_us:
+            ledger.blind_samples, ledger.blind_s = 0, 0.0
+        ledger.first_sample_us = ledger.first_sample_us or hour.begin_us
         if hour.last_us is not None:
             ledger.last_sample_us = hour.last_us
             ledger.last_fact_us = max(hour.last_us, ledger.last_fact_us or 0)
@@ -177,28 +173,29 @@ class Fold:
         ]
         if not found:
             return
-        flank = readings.worse_flank(life, deepest[-1])
+        flank = readings.flank_of_sensor(life, deepest[-1])
+        counters_s = self._counters_s(life, found[-1][1].last[-1][0])
         clock_mm = deepest[:, flank].tolist()
 
         def point(at: int, time_us: int, wear_mm: float) -> Point:
             hour = hours[at]
             share = min(1.0, max(0.0, (time_us - hour.begin_us) / max(1, hour.end_us - hour.begin_us)))
-            return Point(time_us, clock_mm[at] + share * (clock_mm[at + 1] - clock_mm[at]), wear_mm)
+            model_mm = clock_mm[at] + share * (clock_mm[at + 1] - clock_mm[at])
+            return Point(time_us, model_mm, wear_mm, counters_s=counters_s)
 
         last = [point(at, *reading) for at, each in found[-SENSOR_TAIL:] for reading in each.last]
         readings.add_sensor(life, flank, [point(at, *each.median) for at, each in found], last)
-        self._mark_read(life, last[-1].time_us)
 
     def _add_peaks(self, index: int, peaks: list[tuple[int, int, float, float]], k_u: Floats) -> None:
-        if not peaks:
-            return
         life = self.ledger.lives[index]
+        if not (peaks := [peak for peak in peaks if peak[1] >= (life.fitted_us or 0)]):
+            return
         at, _, torque_nm, speed_rpm = np.array(peaks).T
         safety = self.model.gears[index].static_safety(torque_nm, speed_rpm) / k_u[at.astype(int)]
         life.static_safety = min(float(safety.min()), life.static_safety or HIGHEST_SAFETY)
         if len(over := np.flatnonzero(safety < 1)):
-            life.overload = peaks[over[-1]][1:3]
-            life.overloads += len(np.unique(at[over]))
+            by_hour = {each[0] // HOUR_US: each for each in (*life.overloads, *(peaks[n][1:3] for n in over))}
+            life.overloads = list(by_hour.values())[-_KEPT_OVERLOADS:]
 
     def _condition(self, index: int, model_mm: Floats, rates: Floats) -> dict[str, Floats]:
         """History goes by the gear's own readings so far, so that sisters do not rewrite it."""

@@ -19,6 +19,7 @@ from monitor.store.registry import design_key
 from monitor.times import HOUR_US
 
 SENSOR_TAIL = 6
+_BRIEF_OVERLOAD_S = 90
 # Peaks within 3 % of each other count as one, and those under a fifth of the hour's worst as none.
 _PEAK_STEP, _PEAK_FLOOR = 0.03, 0.2
 
@@ -29,10 +30,22 @@ def unusable_torque_nm(design: Design) -> float:
 
 
 def usable_exposure(
-    model: GearboxModel, torque_nm: Floats, speed_rpm: Floats, seconds: Floats
+    model: GearboxModel, torque_nm: Floats, speed_rpm: Floats, seconds: Floats, hour_of: Times | None = None
 ) -> tuple[Floats, Floats]:
-    """The exposure of each interval, and its seconds if they were left out as unusable."""
-    usable = np.abs(torque_nm) <= unusable_torque_nm(model.design)
+    """The exposure of each interval, and its seconds if they were left out as unusable.
+
+    A moment past the static strength is no sign of the duty to come, so it counts only at that strength.
+    """
+    size_nm, breaking_nm = np.abs(torque_nm), limits_of(model.design).breaking_torque_nm
+    usable = size_nm <= unusable_torque_nm(model.design)
+    if (size_nm > breaking_nm).any():
+        hours = (
+            np.zeros(len(seconds), np.int64)
+            if hour_of is None
+            else np.unique(hour_of, return_inverse=True)[1]
+        )
+        brief = np.bincount(hours, seconds * (size_nm > breaking_nm))[hours] < _BRIEF_OVERLOAD_S
+        torque_nm = np.where(brief, np.clip(torque_nm, -breaking_nm, breaking_nm), torque_nm)
     return model.exposure(torque_nm * usable, speed_rpm, seconds * usable), seconds * ~usable
 
 
@@ -71,7 +84,7 @@ def load_hours(intervals: Intervals, cuts_us: Times, before: Carry, gearbox: Gea
 
     running_s = np.where(speed_rpm != 0, intervals.known_us / 1e6, 0.0)
     turns = np.abs(speed_rpm) * running_s / 60
-    exposure, unusable_s = usable_exposure(model, torque_nm, speed_rpm, running_s)
+    exposure, unusable_s = usable_exposure(model, torque_nm, speed_rpm, running_s, start_us)
     energy_kwh = np.abs(torque_nm) * turns * (unusable_s == 0) * (2 * math.pi / 3.6e6)
     columns = [intervals.is_sample, running_s, intervals.unobserved_us / 1e6, energy_kwh, turns, unusable_s]
     sums = np.add.reduceat(np.array(columns, np.float64), firsts, axis=1).T.tolist()
@@ -79,7 +92,7 @@ def load_hours(intervals: Intervals, cuts_us: Times, before: Carry, gearbox: Gea
     peak_nm = np.maximum.reduceat(np.abs(torque_nm), firsts).tolist()
     safety = np.min([gear.static_safety(torque_nm, speed_rpm) for gear in model.gears], axis=0)
     strain = intervals.is_report / safety
-    handed_on = carries(intervals, running_s, lasts, before, gearbox, model)
+    handed_on = carries(intervals, running_s, unusable_s, lasts, before, gearbox, model)
 
     for index, (first, last) in enumerate(zip(firsts.tolist(), lasts.tolist(), strict=True)):
         span = slice(first, last + 1)

@@ -1,12 +1,12 @@
 """The time rule: from raw records, whole or partial, to intervals of known speed and torque."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from models.arrays import Floats
+from models.design import NM_RPM_PER_KW
 from monitor.config.schema import Gearbox
 from monitor.facts import AMPS, TORQUE_NM, Records
 
@@ -16,6 +16,7 @@ Flags = NDArray[np.bool_]
 # Near standstill, power is mostly losses and P/ω means little. A measured torque is never capped.
 CRAWL_SHARE_OF_RATED_SPEED = 0.05
 CRAWL_TIMES_RATED_TORQUE = 2.0
+_STALL_SHARE = 0.25
 
 
 class Intervals(NamedTuple):
@@ -34,6 +35,8 @@ class Intervals(NamedTuple):
     # False for an entry that only splits an interval.
     is_report: Flags
     maybe_running: Flags
+    # Much power at standstill, as when the speed sensor is dead.
+    stalled: Flags
 
     def pick(self, which: slice | Flags | Times) -> "Intervals":
         return Intervals(*(column[which] for column in self))  # type: ignore[arg-type]
@@ -74,6 +77,9 @@ def to_intervals(records: Records, next_us: int | None, was_running: bool, gearb
         is_sample,
         np.ones(len(time_us), np.bool_),
         maybe_running,
+        ~moving
+        & (kind != TORQUE_NM)
+        & (np.abs(load) * load_known > _STALL_SHARE * gearbox.design.rated_power_kw),
     )
 
 
@@ -106,9 +112,7 @@ def _hold(time_us: Times, values: Floats, gap_us: int) -> tuple[Floats, Times]:
 
 def _torque_nm(load: Floats, kind: NDArray[np.uint8], speed_rpm: Floats, gearbox: Gearbox) -> Floats:
     design = gearbox.design
-    from_power = np.divide(
-        load * (30_000 / math.pi), speed_rpm, out=np.zeros_like(load), where=speed_rpm != 0
-    )
+    from_power = np.divide(load * NM_RPM_PER_KW, speed_rpm, out=np.zeros_like(load), where=speed_rpm != 0)
     crawling = np.abs(speed_rpm) < CRAWL_SHARE_OF_RATED_SPEED * design.rated_speed_rpm
     cap_nm = np.where(crawling, CRAWL_TIMES_RATED_TORQUE * design.rated_torque_nm, np.inf)
     return np.where(kind == TORQUE_NM, load, np.clip(from_power, -cap_nm, cap_nm))

@@ -17,6 +17,8 @@ class Point(msgspec.Struct, frozen=True, array_like=True):
     sigma_mm: float | None = None
     # The inspection's id, or None for a fixed sensor.
     reading_id: str | None = None
+    # The gear's running and the gearbox's unobserved time, when it was stored.
+    counters_s: tuple[float, float] = (0.0, 0.0)
 
 
 class Life(msgspec.Struct):
@@ -24,6 +26,8 @@ class Life(msgspec.Struct):
 
     number: int = 1
     fitted_us: int | None = None
+    # The gearbox's unobserved time then.
+    unobserved_before_s: float = 0.0
     operating_s: float = 0.0
     energy_kwh: float = 0.0
     pitting_damage: tuple[float, float] = (0.0, 0.0)
@@ -39,15 +43,12 @@ class Life(msgspec.Struct):
     usual_flank: int | None = None
     # Thickness that was lost before monitoring began, as depth.
     worn_at_start_mm: float | None = None
-    # The time of the last reading, and the gear's and the gearbox's counters then.
-    read_us: int | None = None
-    read_at_operating_s: float = 0.0
-    read_at_unobserved_s: float = 0.0
+    # The model's depths at the last flip.
+    flipped_at_mm: tuple[float, float] | None = None
 
     static_safety: float | None = None
-    # The last overload as (time_us, torque_nm), and how many there were.
-    overload: tuple[int, float] | None = None
-    overloads: int = 0
+    # The last overload of each hour that had one, as (time_us, torque_nm).
+    overloads: list[tuple[int, float]] = field(default_factory=list)
 
 
 class Ledger(msgspec.Struct):
@@ -63,6 +64,7 @@ class Ledger(msgspec.Struct):
     operating_s: float = 0.0
     unobserved_s: float = 0.0
     energy_kwh: float = 0.0
+    first_sample_us: int | None = None
     last_fact_us: int | None = None
     last_sample_us: int | None = None
     last_running_us: int | None = None
@@ -72,8 +74,15 @@ class Ledger(msgspec.Struct):
     # Running time and observed time, both fading with the calendar.
     busy_s: float = 0.0
     seen_s: float = 0.0
-    # A lone sample far ahead of the rest, which is set aside.
+    # The first fact that is dated too far ahead, and set aside. Never in a checkpoint.
     stray_us: int | None = None
+    # Samples since it was last seen running that led only into gaps, and those gaps.
+    blind_samples: int = 0
+    blind_s: float = 0.0
+    # Where data went on after the last long gap.
+    resumed_us: int = 0
+    # A gear that is not in the design, if the latest reading or change was of one.
+    unknown_gear: str | None = None
     carry: Carry = Carry()
 
 

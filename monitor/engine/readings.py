@@ -3,6 +3,9 @@
 from functools import lru_cache
 from statistics import median_low
 
+import numpy as np
+from msgspec.structs import replace
+
 from models.arrays import Floats
 from models.forecast import Reading, WearEstimate, estimate_wear
 from models.gear import GearModel
@@ -17,19 +20,26 @@ _MOST_POINTS = 60
 _RECENT_POINTS = 10
 # Readings stay with one flank until the model has the other this much deeper.
 _FLANK_SWITCH = 1.5
-# A first calliper reading past this many times the model's wear is of a gear that was worn already.
+# A first reading past this many times the model's wear is taken for a gear that was worn already.
 _ALREADY_WORN = 5
 _NEGLIGIBLE_SHARE = 0.02
+# Of the limit: the model's wear that a record must span before sisters learn from it.
+_TEACHING_SHARE = 0.02
+_RESTING_SHARE = 0.1
+_AGREEMENT = 0.12
 
 
-def add_inspection(life: Life, gear: GearModel, model_mm: Floats, inspection: Inspection) -> None:
+def add_inspection(
+    life: Life, gear: GearModel, model_mm: Floats, inspection: Inspection, counters_s: tuple[float, float]
+) -> None:
     """`model_mm` is the model's deepest wear on both flanks at its time."""
     if inspection.pitting:
         life.pitted = True
     elif inspection.pitting is not None:
         life.damage_seen_sound = max(life.pitting_damage)
     if inspection.wear_mm is not None:
-        flank = FLANKS.index(inspection.flank) if inspection.flank else worse_flank(life, model_mm)
+        named = inspection.flank
+        flank = FLANKS.index(named) if named else _flank_of_depth(life, model_mm, inspection.wear_mm)
         depths, sigma_mm = {flank: inspection.wear_mm}, inspection.sigma_mm
     elif inspection.thickness_mm is not None:
         depths = _split_thinning(life, model_mm, gear.depth_from_thickness(inspection.thickness_mm))
@@ -41,11 +51,11 @@ def add_inspection(life: Life, gear: GearModel, model_mm: Floats, inspection: In
     for flank, wear_mm in depths.items():
         _add(
             life.points[flank],
-            Point(inspection.time_us, float(model_mm[flank]), wear_mm, sigma_mm, inspection.id),
+            Point(inspection.time_us, float(model_mm[flank]), wear_mm, sigma_mm, inspection.id, counters_s),
         )
 
 
-def worse_flank(life: Life, model_mm: Floats) -> int:
+def _worse_flank(life: Life, model_mm: Floats) -> int:
     """The flank of a reading that names none."""
     usual = life.usual_flank
     if usual is None:
@@ -57,9 +67,38 @@ def worse_flank(life: Life, model_mm: Floats) -> int:
     return life.usual_flank
 
 
+def _rests(life: Life, model_mm: Floats, flank: int) -> bool:
+    """Since a flip, nearly all the wear has gone to the other flank."""
+    if life.flipped_at_mm is None:
+        return False
+    grown_mm = model_mm - life.flipped_at_mm
+    return bool(grown_mm[flank] < _RESTING_SHARE * grown_mm[1 - flank])
+
+
+def _flank_of_depth(life: Life, model_mm: Floats, wear_mm: float) -> int:
+    """A flank at rest cannot have changed, so a reading unlike its last is of the other."""
+    worse = _worse_flank(life, model_mm)
+    if life.points[worse] and _rests(life, model_mm, worse):
+        last = life.points[worse][-1]
+        since_mm = max(1.0, last.wear_mm / max(last.model_mm, 1e-9)) * (model_mm[worse] - last.model_mm)
+        if not (1 - _AGREEMENT) * last.wear_mm <= wear_mm <= (1 + _AGREEMENT) * (last.wear_mm + since_mm):
+            return 1 - worse
+    return worse
+
+
+def flank_of_sensor(life: Life, model_mm: Floats) -> int:
+    """It is fixed to the machine, so after a flip it sees the flank that now works."""
+    worse = _worse_flank(life, model_mm)
+    if life.flipped_at_mm is None:
+        return worse
+    return (
+        int(np.argmax(model_mm - life.flipped_at_mm)) if (model_mm > life.flipped_at_mm).any() else 1 - worse
+    )
+
+
 def _split_thinning(life: Life, model_mm: Floats, lost_mm: float) -> dict[int, float]:
     """A calliper sees both flanks at once. Share its loss as the model does; older loss goes to the worse."""
-    worse, both_mm = worse_flank(life, model_mm), float(model_mm.sum())
+    worse, both_mm = _worse_flank(life, model_mm), float(model_mm.sum())
     if life.worn_at_start_mm is None:
         was_worn = life.fitted_us is None and lost_mm > _ALREADY_WORN * both_mm
         life.worn_at_start_mm = lost_mm - both_mm if was_worn else 0.0
@@ -80,7 +119,7 @@ def add_sensor(life: Life, flank: int, medians: list[Point], last: list[Point]) 
 
 def _median(points: list[Point]) -> Point:
     middle = points[(len(points) - 1) // 2]
-    return Point(middle.time_us, middle.model_mm, median_low(point.wear_mm for point in points))
+    return replace(middle, wear_mm=median_low(point.wear_mm for point in points))
 
 
 def _add(points: list[Point], point: Point) -> None:
@@ -115,8 +154,15 @@ def shared_points(life: Life) -> list[Point]:
     return points[:-1] if points and points[-1].reading_id is None else points
 
 
-def shared_series(life: Life) -> Series:
-    return as_series(shared_points(life))
+def shows_a_rate(points: list[Point], limit_mm: float, starts_new: bool) -> bool:
+    """Whether sisters may learn from it. Readings over little running show only the gauge, or old wear."""
+    if not points:
+        return False
+    first = points[0]
+    maybe_worn = (
+        not starts_new and first.wear_mm > _ALREADY_WORN * first.model_mm + _TEACHING_SHARE * limit_mm
+    )
+    return points[-1].model_mm - (first.model_mm if maybe_worn else 0) >= _TEACHING_SHARE * limit_mm
 
 
 def estimates(

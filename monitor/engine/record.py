@@ -18,7 +18,8 @@ from monitor.times import DAY_US, iso, now_us, parse_time
 State = dict[str, Any]
 
 
-def record(db: Database, gearbox: str, event: Inspection | Maintenance) -> State:
+def record(db: Database, gearbox: str, event: Inspection | Maintenance, *, anew: bool = False) -> State:
+    """With `anew` it stands even if it was withdrawn. A form or a script may just be repeating itself."""
     if event.time_us > now_us() + DAY_US:
         # A slip of the hand, unless the telemetry is that far ahead too and our own clock is wrong.
         last_sample = catch_up(db, [gearbox])[0]["last_sample"]
@@ -32,6 +33,8 @@ def record(db: Database, gearbox: str, event: Inspection | Maintenance) -> State
         else:
             intake.maintenance(gearbox, event)
         journal.store_batch(connection, intake.take())
+        if anew:
+            events.reinstate(connection, gearbox, event)
 
     return _change(db, gearbox, store)
 

@@ -1,4 +1,4 @@
-"""Conditions that matter only when they last: resonance, load far past the rating, a frozen sensor."""
+"""Conditions that matter only when they last: resonance, load far past the rating, a dead sensor."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,8 +11,10 @@ from monitor.store.duty import Carry, Spell
 
 OVERRATED_TIMES_RATING = 4
 OVERRATED_S = 600
-FROZEN_S = 3600
-# A load is lively if most of its last few values were new. A set point that never moves is not frozen.
+FROZEN_S = STALLED_S = 3600
+# Torque that no gear would run on is telling so much sooner.
+_UNUSABLE_WEIGHT = 20
+# A load is lively if most of its last few values were new.
 _LIVELY_WINDOW, _LIVELY_CHANGES = 10, 8
 # So that a few slow samples that happen to agree are no spell.
 _FROZEN_MOST_S_A_SAMPLE = 300
@@ -21,6 +23,7 @@ _FROZEN_MOST_S_A_SAMPLE = 300
 def carries(
     intervals: Intervals,
     running_s: Floats,
+    unusable_s: Floats,
     ends: NDArray[np.int64],
     before: Carry,
     gearbox: Gearbox,
@@ -40,7 +43,9 @@ def carries(
     lively = np.append(before.lively, busy)[np.append(0, last_change)]
     unchanged = np.append(not all(before.changes[-1:]), ~changes[known:])
     latest = np.cumsum(fresh)
-    frozen = (lively & unchanged & (loads != 0))[latest]
+    # A set point is a round number, and a measured value that is stuck from the start seldom is.
+    measured = (speed_rpm % 1 != 0) & (loads % 1 != 0)[latest]
+    frozen = (lively[latest] | measured) & (unchanged & (loads != 0))[latest]
     frozen_s = np.minimum(running_s, _FROZEN_MOST_S_A_SAMPLE)
 
     spells = (
@@ -52,8 +57,23 @@ def carries(
             ends,
             before.resonant,
         ),
-        _spells(overrated, running_s, speed_rpm, OVERRATED_S, ends, before.overrated),
+        _spells(
+            overrated,
+            running_s + (_UNUSABLE_WEIGHT - 1) * unusable_s,
+            speed_rpm,
+            OVERRATED_S,
+            ends,
+            before.overrated,
+        ),
         _spells(frozen, frozen_s, speed_rpm, FROZEN_S, ends, before.frozen),
+        _spells(
+            intervals.stalled,
+            running_s + intervals.stalled * intervals.known_us / 1e6,
+            speed_rpm,
+            STALLED_S,
+            ends,
+            before.stalled,
+        ),
     )
     return [
         Carry(
@@ -61,11 +81,12 @@ def carries(
             resonant,
             overrated,
             frozen,
+            stalled,
             load=float(loads[at]),
             changes=tuple(changes[max(0, known + at - _LIVELY_WINDOW) : known + at].tolist()),
             lively=bool(lively[at]),
         )
-        for running, at, resonant, overrated, frozen in zip(
+        for running, at, resonant, overrated, frozen, stalled in zip(
             intervals.maybe_running[ends].tolist(), latest[ends].tolist(), *spells, strict=True
         )
     ]

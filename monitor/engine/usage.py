@@ -77,4 +77,4 @@ def running_share(ledger: Ledger) -> float | None:
 def is_parked(ledger: Ledger) -> bool:
     if ledger.end_us is None or ledger.carry.running:
         return False
-    return ledger.last_running_us is None or ledger.end_us - ledger.last_running_us > PARKED_AFTER_US
+    return ledger.end_us - (ledger.last_running_us or ledger.first_sample_us or 0) > PARKED_AFTER_US

@@ -12,6 +12,7 @@ from models.remaining import true_wear
 from monitor.config.schema import Gearbox
 from monitor.engine import ledger, readings
 from monitor.engine.fold import Fold, new_ledger
+from monitor.engine.horizon import believed_until_us
 from monitor.engine.hourly import redesigned
 from monitor.engine.ledger import Life
 from monitor.store import derived, duty, events
@@ -35,7 +36,7 @@ class Replay:
 def replay(connection: Connection, gearbox: Gearbox, since_us: int = FOREVER_US) -> Replay:
     """A bounded stretch, from the last checkpoint at or before `since_us`. It stores nothing."""
     from_us, packed = derived.checkpoint_before(connection, gearbox.id, since_us)
-    fold = Fold(gearbox, ledger.decode(packed) if packed else new_ledger(gearbox), now_us())
+    fold = Fold(gearbox, ledger.decode(packed) if packed else new_ledger(gearbox))
     hours = duty.load(connection, gearbox.id, from_us, FOREVER_US, _STEP_HOURS)
     resume_us = None
     if len(hours) == _STEP_HOURS:
@@ -43,11 +44,22 @@ def replay(connection: Connection, gearbox: Gearbox, since_us: int = FOREVER_US)
         hours = [hour for hour in hours if hour.start_us < resume_us]
         hours += duty.load(connection, gearbox.id, hours[-1].start_us + 1, resume_us, 2**31 - 1)
 
+    found = events.load(connection, gearbox.id, from_us, resume_us or FOREVER_US)
+    times_us = [hour.begin_us for hour in hours] + [event.time_us for event in found]
+    until_us = now_us() + DAY_US
+    if max(times_us, default=0) > until_us:
+        until_us = believed_until_us(connection, gearbox.id, now_us())
+    # What is dated too far ahead waits for its time: a misdated replacement would hide all wear until then.
+    stray_us = min((time_us for time_us in times_us if time_us > until_us), default=None)
+    if stray_us:
+        resume_us = None
+
     days: dict[int, tuple[list[DutyHour], list[events.Event]]] = defaultdict(lambda: ([], []))
     for hour in hours:
-        days[floor_day(hour.start_us)][0].append(redesigned(hour, gearbox.design))
-    for event in events.load(connection, gearbox.id, from_us):
-        if event.time_us < (resume_us or FOREVER_US):
+        if hour.begin_us <= until_us:
+            days[floor_day(hour.start_us)][0].append(redesigned(hour, gearbox.design))
+    for event in found:
+        if event.time_us <= until_us:
             days[floor_day(event.time_us)][1].append(event)
 
     checkpoints, history = {}, {}
@@ -57,6 +69,8 @@ def replay(connection: Connection, gearbox: Gearbox, since_us: int = FOREVER_US)
         history[day_us] = fold.add_day(*days[day_us])
     if resume_us:
         checkpoints[resume_us] = ledger.encode(fold.ledger)
+    fold.ledger.stray_us = stray_us
+    fold.ledger.samples += sum(hour.samples for hour in hours if hour.begin_us > until_us)
     return Replay(fold, from_us, resume_us, checkpoints, history)
 
 
@@ -71,11 +85,11 @@ def store_replay(connection: Connection, done: Replay) -> bool:
 
 
 def _life_row(fold: Fold, index: int, life: Life, model_mm: Floats, removed_us: int | None) -> dict[str, Any]:
-    gear, shared = fold.model.gears[index], readings.shared_series(life)
+    gear, shared = fold.model.gears[index], readings.shared_points(life)
     wear_mm = model_mm
     if any(life.points):
         wear_mm = true_wear(readings.estimates(life, gear), model_mm[None], gear.end_depth_mm)[1, 0]
-    teaches = bool(shared) and shared[-1].usage > 0
+    teaches = readings.shows_a_rate(shared, gear.end_depth_mm, life.fitted_us is not None)
     return {
         "gearbox": fold.gearbox.id,
         "gear": gear.id,
@@ -87,6 +101,6 @@ def _life_row(fold: Fold, index: int, life: Life, model_mm: Floats, removed_us: 
         "energy_kwh": life.energy_kwh,
         "model_wear_mm": float(model_mm.max()),
         "wear_mm": float(wear_mm.max()),
-        "readings": msgspec.json.encode(shared).decode() if teaches else None,
-        "reach_mm": shared[-1].usage if teaches else None,
+        "readings": msgspec.json.encode(readings.as_series(shared)).decode() if teaches else None,
+        "reach_mm": shared[-1].model_mm if teaches else None,
     }

@@ -36,7 +36,7 @@ def find_layout(table: Table, options: Options) -> Layout:
         raise UsageError("one column is named for two things; check the flags")
     usual: dict[str, list[Column]] = {}
     for index, name in enumerate(table.header):
-        if index not in used and (role := role_of(name)):
+        if index not in used and (role := role_of(name) or _role_by_content(table.sample_of(index))):
             usual.setdefault(role, []).append(Column(index, name))
 
     def has(*roles: str) -> bool:
@@ -68,6 +68,16 @@ def find_layout(table: Table, options: Options) -> Layout:
         raise UsageError(f"which gear was measured? Give --gear ID or --gear-column. {column_listing(table)}")
     _check_shaft(columns, options)
     return Layout(is_telemetry, time, columns)
+
+
+def _role_by_content(cells: list[str]) -> str | None:
+    """A column of Good and Bad is a quality flag, whatever its heading."""
+    said = {plain(cell) for cell in cells if cell.strip()}
+    return (
+        "quality"
+        if "good" in said and all(each.startswith(("good", "bad", "uncertain")) for each in said)
+        else None
+    )
 
 
 def column_listing(table: Table) -> str:

@@ -1,9 +1,8 @@
 """Signs that telemetry was read as told, and is wrong all the same."""
 
-import math
-
 import numpy as np
 
+from models.design import NM_RPM_PER_KW
 from monitor.config.schema import Gearbox
 from monitor.errors import UsageError
 from monitor.facts import POWER_KW, Records
@@ -33,7 +32,7 @@ class Doubts:
         self._intervals += int(np.count_nonzero(steps_us))
         self._gaps += int(np.count_nonzero(steps_us > self._gearbox.settings.max_gap_s * SECOND_US))
         speed_rpm, load = np.abs(records["speed_rpm"]), np.abs(records["load"])
-        power_kw = np.where(records["kind"] == POWER_KW, load, load * speed_rpm * (math.pi / 30_000))
+        power_kw = np.where(records["kind"] == POWER_KW, load, load * speed_rpm / NM_RPM_PER_KW)
         design = self._gearbox.design
         self._loaded += int(np.count_nonzero(power_kw))
         self._overloaded += int(np.count_nonzero(power_kw > _OVERLOAD_TIMES_RATING * design.rated_power_kw))

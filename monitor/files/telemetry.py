@@ -49,7 +49,7 @@ class TelemetryReader:
         if not self._numbers.keys() & _LOADS:
             raise unusable[0]
         if self._numbers.keys() >= _LOADS.keys():
-            report.say("load: the torque, and the power only where that is missing")
+            report.say("load: the torque, and the power only where that is missing or 0")
         report.say(f"shaft: {self._shaft}" + " (--shaft changes it)" * (options.shaft is None))
         self._gears = GearColumn(layout, options, report) if "wear" in self._numbers else None
         self._doubts = {name: Doubts(gearbox, report) for name, gearbox in config.gearboxes.items()}
@@ -69,7 +69,7 @@ class TelemetryReader:
         load, kinds = np.full(len(usable), math.nan), np.zeros(len(usable), int)
         load_faults: dict[int, str] = {}
         for role in filter(values.__contains__, _LOADS):
-            vacant = np.isnan(load)
+            vacant = np.isnan(load) | ((load == 0) & ~np.isnan(values[role]))
             load[vacant], kinds[vacant] = values[role][vacant], _LOADS[role]
             load_faults |= faults[role]
         complete = ~np.isnan(values["speed"]) & ~np.isnan(load)

@@ -98,8 +98,12 @@ def of_database(db: Database, *, sisters: bool, ends_above_mm: float | None = No
 
 def _known_by(records: list[_Record], time_us: int) -> tuple[readings.Series, ...]:
     """Those that had gone furthest, as the daemon picks them."""
-    then = (readings.as_series([p for p in record.points if p.time_us <= time_us]) for record in records)
-    useful = [series for series in then if series and series[-1].usage > 0]
+    then = (([p for p in record.points if p.time_us <= time_us], record) for record in records)
+    useful = [
+        readings.as_series(points)
+        for points, record in then
+        if readings.shows_a_rate(points, record.limit_mm, record.starts_new)
+    ]
     return tuple(sorted(useful, key=lambda series: -series[-1].usage)[:MOST_SISTERS])
 
 

@@ -104,7 +104,7 @@ def _visit(state: GearboxState, today: date) -> Task:
         gear=gears[0].id,
         reason="; ".join([first.reason, *also]),
         severity=state.severity,
-        calibrated=all(gear.calibrated for gear in gears),
+        calibrated=gears[0].calibrated,
         **_when(state, first.date, first.hours, today),
     )
 

@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from models.arrays import Floats
-from models.design import Design
+from models.design import NM_RPM_PER_KW, Design
 from models.gearbox import build_model
 from models.worn_tooth import END_OF_LIFE_PCT
 from monitor.simulate.duty import DAY_S, Duty
@@ -139,7 +139,7 @@ class Machine:
         self.operating_hours += int(np.count_nonzero(speed_rpm)) * self.step_s / 3600
         self.time_s += count * self.step_s
         self.samples += count
-        power_kw = torque_nm * speed_rpm * (math.pi / 30_000)
+        power_kw = torque_nm * speed_rpm / NM_RPM_PER_KW
         return [
             {"time": time, "power_kw": power, "speed_rpm": speed}
             for time, power, speed in np.round([time_s, power_kw + 0.0, speed_rpm], 5).T.tolist()

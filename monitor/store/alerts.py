@@ -23,7 +23,8 @@ class Episode(NamedTuple):
     number: int
     # Of the gear that it is about, so that a replacement ends it.
     fitted_us: int | None
-    event: tuple[int, int] | None
+    # The times of the overloads that it is about. Once it is cleared, those that were acknowledged.
+    events_us: tuple[int, ...]
 
 
 _OF_GEARBOX = select(alerts).where(alerts.c.gearbox == bindparam("gearbox"))
@@ -35,7 +36,7 @@ def episodes(connection: Connection, gearbox: str) -> dict[tuple[str, str], Epis
             _ALERT.decode(row.payload),
             row.episode,
             row.fitted_us,
-            None if row.event_us is None else (row.event_us, row.event_count),
+            tuple(map(int, row.events_us.split())),
         )
         for row in connection.execute(_OF_GEARBOX, {"gearbox": gearbox})
     }
@@ -43,10 +44,9 @@ def episodes(connection: Connection, gearbox: str) -> dict[tuple[str, str], Epis
 
 def save(connection: Connection, episode: Episode) -> None:
     alert = episode.alert
-    event_us, event_count = episode.event or (None, None)
-    row = {"gearbox": alert.gearbox, "gear": alert.gear, "kind": alert.kind, "state": alert.state}
-    row |= {"episode": episode.number, "fitted_us": episode.fitted_us, "event_us": event_us}  # type: ignore[dict-item]
-    upsert(connection, alerts, [row | {"event_count": event_count, "payload": encode(alert)}])
+    row = {name: getattr(alert, name) for name in ("gearbox", "gear", "kind", "state")}
+    row |= {"episode": episode.number, "fitted_us": episode.fitted_us, "payload": encode(alert)}
+    upsert(connection, alerts, [row | {"events_us": " ".join(map(str, episode.events_us))}])
 
 
 def announce(connection: Connection, alert: Alert, event: str, note: str, channels: Collection[str]) -> None:

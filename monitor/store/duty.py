@@ -44,6 +44,7 @@ class Carry(msgspec.Struct, array_like=True, frozen=True):
     resonant: Spell = Spell()
     overrated: Spell = Spell()
     frozen: Spell = Spell()
+    stalled: Spell = Spell()
     # The last load, whether each of the last few was new, and whether they were lively at the last change.
     load: float = 0.0
     changes: tuple[bool, ...] = ()
@@ -106,6 +107,15 @@ _LAST_BEFORE = (
 )
 _PREVIOUS = _rows.where(_c.start_us < bindparam("to_us")).order_by(_c.start_us.desc()).limit(1)
 _NEXT_SEALED = _rows.where(_in_span, _c.sealed).order_by(_c.start_us).limit(1)
+_NEXT_WITH_LOAD = (
+    _rows.where(_c.start_us >= bindparam("from_us"), _c.first_us.is_not(None) | (_c.end_us > _c.begin_us))
+    .order_by(_c.start_us)
+    .limit(1)
+)
+_NEXT_SEALED_WITH_LOAD = _NEXT_WITH_LOAD.where(_c.start_us < bindparam("to_us"), _c.sealed)
+_NEWEST_SPANS = (
+    select(_c.begin_us, _c.end_us).where(_ours).order_by(_c.start_us.desc()).limit(bindparam("most"))
+)
 _DELETE = duty.delete().where(_ours, _in_span, ~_c.sealed)
 
 
@@ -114,20 +124,40 @@ def _fetch(connection: Connection, statement: Any, **values: object) -> list[Dut
     return [DutyHour(*row) for row in rows]
 
 
+def _first(connection: Connection, statement: Any, **values: object) -> DutyHour | None:
+    return next(iter(_fetch(connection, statement, **values)), None)
+
+
 def load(connection: Connection, gearbox: str, from_us: int, to_us: int, most: int) -> list[DutyHour]:
     return _fetch(connection, _SPAN, gearbox=gearbox, from_us=from_us, to_us=to_us, most=most)
 
 
 def with_sample_before(connection: Connection, gearbox: str, time_us: int) -> DutyHour | None:
-    return next(iter(_fetch(connection, _LAST_BEFORE, gearbox=gearbox, to_us=time_us)), None)
+    return _first(connection, _LAST_BEFORE, gearbox=gearbox, to_us=time_us)
 
 
 def previous(connection: Connection, gearbox: str, time_us: int) -> DutyHour | None:
-    return next(iter(_fetch(connection, _PREVIOUS, gearbox=gearbox, to_us=time_us)), None)
+    return _first(connection, _PREVIOUS, gearbox=gearbox, to_us=time_us)
 
 
 def next_sealed(connection: Connection, gearbox: str, from_us: int, to_us: int) -> DutyHour | None:
-    return next(iter(_fetch(connection, _NEXT_SEALED, gearbox=gearbox, from_us=from_us, to_us=to_us)), None)
+    return _first(connection, _NEXT_SEALED, gearbox=gearbox, from_us=from_us, to_us=to_us)
+
+
+def next_with_load(connection: Connection, gearbox: str, from_us: int) -> DutyHour | None:
+    """Not one that has only a wear sensor's readings."""
+    return _first(connection, _NEXT_WITH_LOAD, gearbox=gearbox, from_us=from_us)
+
+
+def next_sealed_with_load(connection: Connection, gearbox: str, from_us: int, to_us: int) -> DutyHour | None:
+    return _first(connection, _NEXT_SEALED_WITH_LOAD, gearbox=gearbox, from_us=from_us, to_us=to_us)
+
+
+def newest_spans(connection: Connection, gearbox: str, most: int) -> list[tuple[int, int]]:
+    """The begin and end of the last hours, newest first."""
+    return [
+        (begin, end) for begin, end in connection.execute(_NEWEST_SPANS, {"gearbox": gearbox, "most": most})
+    ]
 
 
 def save(connection: Connection, gearbox: str, hours: Sequence[DutyHour]) -> None:

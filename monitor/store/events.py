@@ -11,7 +11,7 @@ from monitor.facts import Inspection, Maintenance
 from monitor.store import registry
 from monitor.store.database import insert_new
 from monitor.store.tables import inspections, maintenance
-from monitor.times import SECOND_US, iso, now_us
+from monitor.times import FOREVER_US, SECOND_US, iso, now_us
 
 Event = Inspection | Maintenance
 
@@ -20,6 +20,19 @@ def add_inspections(
     connection: Connection, facts: Sequence[tuple[str, Inspection]], import_id: int | None = None
 ) -> None:
     _add(connection, inspections, [(*fact, {"id": fact[1].id, "import_id": import_id}) for fact in facts])
+    if facts and import_id is None:
+        # It stands in its own right now, even if the import that first brought it is undone.
+        connection.execute(
+            _NOT_IMPORTED, [{"of": id, "at": each.time_us, "reading": each.id} for id, each in facts]
+        )
+
+
+_NOT_IMPORTED = (
+    inspections.update()
+    .filter_by(gearbox=bindparam("of"), time_us=bindparam("at"), id=bindparam("reading"))
+    .where(inspections.c.import_id.is_not(None))
+    .values(import_id=None)
+)
 
 
 def add_maintenance(connection: Connection, facts: Sequence[tuple[str, Maintenance]]) -> None:
@@ -34,6 +47,15 @@ def _add(connection: Connection, table: Table, facts: Sequence[tuple[str, Event,
         rows.append({"gearbox": gearbox, "recorded_us": now_us(), **msgspec.structs.asdict(event), **extra})
     registry.mark_dirty(connection, since_us)
     insert_new(connection, table, rows)
+
+
+def reinstate(connection: Connection, gearbox: str, event: Event) -> None:
+    """For an event that a person enters again after it was withdrawn. A message's repeat does not do this."""
+    if isinstance(event, Inspection):
+        same = inspections.update().filter_by(id=event.id).values(withdrawn_reason=None)
+    else:
+        same = maintenance.update().filter_by(gear=event.gear, action=event.action)
+    connection.execute(same.filter_by(gearbox=gearbox, time_us=event.time_us).values(withdrawn_us=None))
 
 
 def withdraw_inspection(connection: Connection, gearbox: str, reading_id: str, reason: str) -> None:
@@ -70,6 +92,7 @@ def _standing(table: Table, kind: type[Event]) -> Any:
     return select(*(table.c[name] for name in kind.__struct_fields__)).where(
         table.c.gearbox == bindparam("gearbox"),
         table.c.time_us >= bindparam("from_us"),
+        table.c.time_us < bindparam("to_us"),
         table.c.withdrawn_us.is_(None),
     )
 
@@ -80,12 +103,13 @@ _STANDING: dict[type[Event], Any] = {
 }
 
 
-def load(connection: Connection, gearbox: str, from_us: int) -> list[Event]:
+def load(connection: Connection, gearbox: str, from_us: int, to_us: int = FOREVER_US) -> list[Event]:
     """In order of time. A reading at the very time of a replacement is of the gear that came out."""
+    span = {"gearbox": gearbox, "from_us": from_us, "to_us": to_us}
     found = [
         kind(**row)
         for kind, statement in _STANDING.items()
-        for row in connection.execute(statement, {"gearbox": gearbox, "from_us": from_us}).mappings()
+        for row in connection.execute(statement, span).mappings()
     ]
     return sorted(found, key=_order)
 

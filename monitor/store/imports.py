@@ -98,6 +98,9 @@ def list_imports(db: Database) -> list[dict[str, Any]]:
 def undo_import(db: Database, import_id: int) -> list[str]:
     """Returns the gearboxes that it touched."""
     with db.write() as connection:
+        if 0 < import_id < 2**63:
+            # Gearboxes before the import, in the order that expiry takes them.
+            _mark_touched(connection, import_id)
         this = select(imports).filter_by(id=import_id).with_for_update()
         row = connection.execute(this).first() if 0 < import_id < 2**63 else None
         if row is None:
@@ -112,11 +115,17 @@ def undo_import(db: Database, import_id: int) -> list[str]:
 
 
 def _remove_facts(connection: Connection, import_id: int) -> list[str]:
+    touched = _mark_touched(connection, import_id)
+    for table in (sample_blocks, inspections):
+        connection.execute(table.delete().filter_by(import_id=import_id))
+    return touched
+
+
+def _mark_touched(connection: Connection, import_id: int) -> list[str]:
     since_us: dict[str, int] = {}
     for table, time in ((sample_blocks, sample_blocks.c.hour_us), (inspections, inspections.c.time_us)):
         earliest = select(table.c.gearbox, func.min(time)).filter_by(import_id=import_id)
         for gearbox, time_us in connection.execute(earliest.group_by(table.c.gearbox)).all():
             since_us[gearbox] = min(floor_hour(time_us), since_us.get(gearbox, time_us))
-        registry.mark_dirty(connection, since_us)
-        connection.execute(table.delete().filter_by(import_id=import_id))
+    registry.mark_dirty(connection, since_us)
     return sorted(since_us)

@@ -24,6 +24,9 @@ def store_batch(connection: Connection, batch: Batch, session: str = "") -> None
         records = np.array(list(chain.from_iterable(batch.records.values())), RECORD)
         entry = (list(batch.records), list(map(len, batch.records.values())), records.tobytes())
         connection.execute(_APPEND, {"session": session, "entry": msgspec.msgpack.encode(entry)})
+    # All at once and in order, or two transactions could each wait for the other.
+    for gearbox in sorted({*(id for id, _ in (*batch.inspections, *batch.maintenance)), *batch.unit_slips}):
+        registry.lock(connection, gearbox)
     events.add_inspections(connection, batch.inspections)
     events.add_maintenance(connection, batch.maintenance)
     _add_rejections(connection, batch.rejections)

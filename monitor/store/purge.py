@@ -4,6 +4,7 @@ from sqlalchemy import Connection, func, select
 
 from monitor.store import registry
 from monitor.store.database import Database
+from monitor.store.duty import next_with_load
 from monitor.store.tables import checkpoints, duty, imports, sample_blocks
 from monitor.times import DAY_US, HOUR_US, floor_hour
 
@@ -24,7 +25,9 @@ def expire_chunk(db: Database, gearbox: str, retention_days: float, now_us: int)
         oldest = select(_blocks.hour_us).where(*old).distinct().order_by(_blocks.hour_us).limit(_CHUNK_HOURS)
         if not (hours := connection.scalars(oldest).all()):
             return False
-        to_us = hours[-1] + HOUR_US
+        to_us = _clean_edge_us(connection, gearbox, hours[-1] + HOUR_US)
+        if to_us > horizon_us:
+            return False
         chunk = (_blocks.gearbox == gearbox, _blocks.hour_us < to_us)
         whose = select(_blocks.import_id).where(*chunk)
         connection.execute(imports.update().where(imports.c.id.in_(whose)).values(state="expired"))
@@ -40,6 +43,13 @@ def expire_chunk(db: Database, gearbox: str, retention_days: float, now_us: int)
             )
         )
     return True
+
+
+def _clean_edge_us(connection: Connection, gearbox: str, to_us: int) -> int:
+    """An interval that an inspection split needs its sample, so its later parts are sealed with the first."""
+    while (hour := next_with_load(connection, gearbox, to_us)) and hour.begin_us != hour.first_us:
+        to_us = floor_hour(hour.start_us) + HOUR_US
+    return to_us
 
 
 def _horizon_us(connection: Connection, gearbox: str, retention_us: int, now_us: int) -> int:

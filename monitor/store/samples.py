@@ -65,13 +65,19 @@ def _block(records: Records) -> dict[str, Any]:
 def in_sealed_hours(
     connection: Connection, gearbox: str, time_us: NDArray[np.int64]
 ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-    """Which times lie in a sealed hour, and which of them in the span that the hour already covers."""
-    statement = select(duty.c.start_us, duty.c.begin_us, duty.c.end_us).order_by(duty.c.start_us)
-    span = duty.c.start_us.between(floor_hour(int(time_us.min())), floor_hour(int(time_us.max())) + HOUR_US)
-    rows = connection.execute(statement.where(duty.c.gearbox == gearbox, duty.c.sealed, span)).all()
-    start, begin, end = np.array([(0, 0, 0), *map(tuple, rows)], np.int64).T
-    sealed = np.isin(time_us // HOUR_US, start // HOUR_US)
-    return sealed, sealed & (time_us <= end[np.searchsorted(begin, time_us, "right") - 1])
+    """Which times are closed to new samples, and which of those lie in a span that is already counted."""
+    rows = select(duty.c.start_us, duty.c.begin_us, duty.c.end_us).filter_by(gearbox=gearbox, sealed=True)
+    from_us, to_us = floor_hour(int(time_us.min())), floor_hour(int(time_us.max())) + HOUR_US
+    # An earlier hour's last interval may reach into these.
+    earlier = rows.where(duty.c.start_us < from_us, duty.c.end_us > duty.c.begin_us).order_by(
+        duty.c.start_us.desc()
+    )
+    within = rows.where(duty.c.start_us.between(from_us, to_us)).order_by(duty.c.start_us)
+    found = [*connection.execute(earlier.limit(1)), *connection.execute(within)]
+    start, begin, end = np.array([(0, 0, 0), *map(tuple, found)], np.int64).T
+    covered_until = np.maximum.accumulate(end)[np.searchsorted(begin, time_us, "right") - 1]
+    closed = np.isin(time_us // HOUR_US, start // HOUR_US) | (time_us < covered_until)
+    return closed, closed & (time_us <= covered_until)
 
 
 _BLOCKS = (
@@ -99,6 +105,26 @@ def _join(connection: Connection, blocks: list[Any]) -> None:
         records = records[np.sort(first)]
     connection.execute(sample_blocks.delete().where(_c.id.in_([block.id for block in blocks[1:]])))
     connection.execute(sample_blocks.update().where(_c.id == blocks[0].id).values(_block(records)))
+
+
+def remove(connection: Connection, gearbox: str, from_us: int, to_us: int, *, dry_run: bool) -> int:
+    """Returns at how many times there were samples."""
+    count, hour_us = 0, floor_hour(from_us)
+    while (hours := hours_from(connection, gearbox, hour_us, 1)) and (hour_us := hours[0][0]) < to_us:
+        gone: set[int] = set()
+        span = {"gearbox": gearbox, "from_us": hour_us, "to_us": hour_us + 1}
+        for block in connection.execute(_BLOCKS, span).all():
+            records = np.frombuffer(block.records, RECORD)
+            inside = (records["time_us"] >= from_us) & (records["time_us"] < to_us)
+            gone.update(records["time_us"][inside].tolist())
+            if inside.all() and not dry_run:
+                connection.execute(sample_blocks.delete().filter_by(id=block.id))
+            elif inside.any() and not dry_run:
+                connection.execute(
+                    sample_blocks.update().filter_by(id=block.id).values(_block(records[~inside]))
+                )
+        count, hour_us = count + len(gone), hour_us + HOUR_US
+    return count
 
 
 _HOURS = (

@@ -184,7 +184,8 @@ alerts = Table(
     metadata,
     *_keys(gearbox=Text, gear=Text, kind=Text),
     *_required(episode=Integer, state=Text, payload=Text),
-    *_optional(fitted_us=BigInteger, event_us=BigInteger, event_count=Integer),
+    *_optional(fitted_us=BigInteger),
+    *_required(events_us=Text),
 )
 
 alert_events = Table(

@@ -61,11 +61,12 @@ def test_every_spelling_of_a_time(time):
         ("telemetry", GOOD | {"time": "yesterday"}, "ISO 8601"),
         ("telemetry", GOOD | {"time": 86400}, "1970-01-02"),
         ("telemetry", GOOD | {"time": 10**40}, "time"),
+        ("inspection", {"gear": WHEEL, "wear_mm": 1, "date": "2026-03-01"}, "name it 'time'"),
         ("telemetry", {"wear_mm": 0.1}, "needs gear"),
         pytest.param("telemetry", b"[" * 100_000, "nested", id="deep"),
         pytest.param("telemetry", b" " * 5_000_000, "too large", id="large"),
         pytest.param("telemetry", [{}] * 20_001, "too long", id="long"),
-        ("inspection", {"gear": "traction.whel", "wear_mm": 1}, "did you mean 'traction.wheel'"),
+        ("inspection", {"gear": "traction.whel", "wear_mm": 1}, "it has traction.pinion, traction.wheel"),
         ("inspection", {"gear": WHEEL}, "needs wear_mm"),
         ("inspection", {"gear": WHEEL, "wear_mm": -0.5}, "implausible"),
         ("inspection", {"gear": WHEEL, "thickness_mm": 40}, "implausible"),
@@ -86,6 +87,10 @@ def test_one_bad_item_does_not_take_its_batch_with_it():
     batch = decode("telemetry", samples)
     assert len(batch.records["loco"]) == 4
     assert json.loads(batch.rejections[0].payload) == samples[2]
+
+
+def test_an_unwired_torque_does_not_hide_the_power():
+    assert decode("telemetry", GOOD | {"torque_nm": 0}).records["loco"][0][2] == 670
 
 
 def test_brackets_in_a_note_are_text():

@@ -151,6 +151,29 @@ def test_a_torque_that_no_tooth_would_survive_wears_nothing_and_is_said_so(site)
     assert (gear(site.state())["model_wear_mm"], site.state()["unobserved_hours"]) == (0, 2)
 
 
+@pytest.mark.parametrize(
+    ("samples", "words"),
+    [
+        (steady(2 / 60, 150_000, step_s=60), "watts as kilowatts"),
+        (steady(9, step_s=HOUR), "max_gap_s = 900"),
+        (steady(1.5, 500, 0), "speed sensor"),
+        (steady(2, 512.7, 412.3, step_s=60), "frozen"),
+    ],
+)
+def test_telemetry_that_cannot_be_right_is_said_so_until_it_is(site, samples, words):
+    site.send("telemetry", samples)
+    assert words in quality(site) and not site.state()["parked"]
+    site.send("telemetry", steady(1, start=START + 10 * HOUR))
+    assert quality(site) is None
+
+
+def test_a_moment_of_overload_is_not_taken_for_the_duty_to_come(site):
+    site.send("telemetry", [*steady(24, start=START - 24 * HOUR), torque(1, 10), torque(2, 1)])
+    state = site.state()
+    assert {alert["kind"] for alert in state["alerts"]} == {"overload"}
+    assert gear(state)["remaining_hours"]["p50"] == pytest.approx(42_800, rel=0.01)
+
+
 def test_a_sensor_that_freezes_is_told_from_a_steady_set_point(site):
     site.send("telemetry", steady(5, step_s=60))
     assert quality(site) is None

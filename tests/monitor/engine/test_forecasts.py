@@ -127,6 +127,16 @@ def test_sisters_and_earlier_lives_teach_an_unmeasured_gear(site):
     assert gear(site.state("b"))["sisters"] == 3
 
 
+@pytest.mark.parametrize("found", [{0: 1.0, 1: 1.5, 2: 1.9}, {25: 0.5, 50: 0.6}, {1000: 0.5}])
+def test_a_sister_that_shows_no_rate_teaches_nothing(site, found):
+    site.configure(COARSE.format("loco") + COARSE.format("b"))
+    alone = gear(site.state())
+    run(site, max(25, *found), "b")
+    for hours, wear_mm in found.items():
+        measure(site, hours, "b", wear_mm=wear_mm)
+    assert gear(site.state()) == alone
+
+
 def test_a_calliper_reading_gives_its_thinning_when_both_flanks_wear(site):
     site.configure('[gearbox.loco]\ndesign = "er5"')
     site.send("telemetry", steady(600, 1.4, 2800)[:-1] + steady(600, -1.4, 2800, START + 600 * HOUR))

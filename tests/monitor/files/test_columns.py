@@ -155,3 +155,9 @@ def test_whose_rows(read):
         read(table("speed_rpm,power_kw,Asset", "700,1,A", "700,2,B"))
     with pytest.raises(UsageError, match="--gearbox ID"):
         read(table("speed_rpm,power_kw", "700,1"), gearbox=None)
+
+
+def test_an_unwired_torque_and_a_column_of_good_and_bad(read):
+    rows = ["2026-03-01T00:10:00Z,400,500,0,Good", "2026-03-01T00:15:00Z,400,9,0,Bad"]
+    found = read("\n".join(["time,speed_rpm,power_kw,torque_nm,Status", *rows]))
+    assert found.samples == [("2026-03-01T00:10:00Z", 400, 500)]

@@ -41,7 +41,7 @@ FORMS = {
     "Latin-1": ("Prüfstand Süd\nZeit;Drehzahl [U/min];Leistung [kW]\n" + EUROPEAN).encode("latin-1"),
     "Windows-1251": RUSSIAN.encode("cp1251"),
     "old Mac line ends": CLEAN.replace("\n", "\r"),
-    "gzip": gzip.compress(CLEAN.encode()),
+    "gzip": gzip.compress(CLEAN.encode(), mtime=0),
     "case and spaces": " TIME , Speed_RPM ,POWER_KW \n" + BODY.replace(",", " , "),
     "units in brackets": "Timestamp (UTC),Motor speed [1/min],Active Power (kW)\n" + BODY,
     "a heading of two lines": 'Time,"Speed\n(rpm)","Power\n(kW)"\n' + BODY,
@@ -131,7 +131,7 @@ def test_a_bad_line_of_json_is_refused_alone(read):
     [
         ("", "empty"),
         (HEADER, "no rows"),
-        (gzip.compress(CLEAN.encode())[:-12], "cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "cut short"),
         (bytes(range(256)) * 9, "not a table"),
         (b"PK\x03\x04 nothing", "cannot read it as a workbook"),
         (HEADER + ROWS[0].replace(",1200", ',"1200') + ROWS[1], "line 2 has a quote"),

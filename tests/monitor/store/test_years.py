@@ -162,3 +162,30 @@ def test_housekeeping_rolls_up_and_backs_up(site):
     assert raw_count(site) == 48 * 4 + 1
     assert len(list((site.folder / "backups").iterdir())) == 1
     assert DatabaseSettings().retention_days * 24 * HOUR == 30 * DAY
+
+
+def test_a_long_hold_is_neither_lost_nor_counted_twice_once_it_is_sealed(site):
+    site.configure(LOCO + "max_gap_s = 90000")
+    for day in range(1, 7):
+        site.send("telemetry", steady(24 * day, step_s=DAY))
+        site.send("inspection", {"time": START + (day - 0.5) * DAY, "gear": WHEEL, "wear_mm": 0.001 * day})
+        expire(site)
+    assert raw_count(site) < 7
+    site.send("telemetry", steady(144))
+    site.cli("rebuild")
+    assert site.state()["operating_hours"] == 144
+
+
+def test_a_sensors_sealed_hours_do_not_shorten_a_gap(site):
+    sensor = [{"time": START + hour * HOUR, "gear": WHEEL, "wear_mm": 0.1} for hour in range(10, 100, 10)]
+    site.send("telemetry", steady(1) + sensor + steady(48, start=START + 101 * HOUR))
+    expire(site)
+    site.cli("rebuild")
+    assert site.state()["unobserved_hours"] == 100
+
+
+def test_an_overload_in_a_sealed_hour_goes_with_the_gear_that_bore_it(site):
+    site.send("telemetry", [*steady(72), {"time": START + 3500, "torque_nm": 9e4, "speed_rpm": 400}])
+    expire(site)
+    site.send("maintenance", {"time": START + 3000, "gear": WHEEL, "action": "replace"})
+    assert f"loco:{WHEEL}:overload:1" in {alert["id"] for alert in site.state()["alerts"]}

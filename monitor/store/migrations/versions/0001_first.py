@@ -222,8 +222,7 @@ def _create_tables() -> None:
         Column("state", Text, nullable=False),
         Column("payload", Text, nullable=False),
         Column("fitted_us", BigInteger),
-        Column("event_us", BigInteger),
-        Column("event_count", Integer),
+        Column("events_us", Text, nullable=False),
     )
     op.create_table(
         "alert_events",
