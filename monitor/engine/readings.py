@@ -24,7 +24,7 @@ _FLANK_SWITCH = 1.5
 _ALREADY_WORN = 5
 _NEGLIGIBLE_SHARE = 0.02
 # Of the limit: the model's wear that a record must span before sisters learn from it.
-_TEACHING_SHARE = 0.02
+_SPAN_FROM_NEW, _SPAN_IF_WORN = 0.005, 0.02
 _RESTING_SHARE = 0.1
 _AGREEMENT = 0.12
 
@@ -158,11 +158,10 @@ def shows_a_rate(points: list[Point], limit_mm: float, starts_new: bool) -> bool
     """Whether sisters may learn from it. Readings over little running show only the gauge, or old wear."""
     if not points:
         return False
-    first = points[0]
-    maybe_worn = (
-        not starts_new and first.wear_mm > _ALREADY_WORN * first.model_mm + _TEACHING_SHARE * limit_mm
-    )
-    return points[-1].model_mm - (first.model_mm if maybe_worn else 0) >= _TEACHING_SHARE * limit_mm
+    first, reach_mm = points[0], points[-1].model_mm
+    if not starts_new and first.wear_mm > _ALREADY_WORN * first.model_mm + _SPAN_IF_WORN * limit_mm:
+        return reach_mm - first.model_mm >= _SPAN_IF_WORN * limit_mm
+    return reach_mm >= _SPAN_FROM_NEW * limit_mm
 
 
 def estimates(
