@@ -25,6 +25,8 @@ _LOOK_EVERY_S = 1.0
 # A look reads a row of each gearbox, so between pieces of work it gets at most this share of our time.
 _LOOK_SHARE = 0.1
 _STALLED_S = 0.002
+# Waking for each message costs more than reading it, so a thin stream is left to gather for a moment.
+_THIN_STREAM, _GATHER_S = 100, 0.005
 _STATUS_EVERY_S = 30
 _LONGEST_RETRY_S = 5.0
 _FLUSH_S = 2.0
@@ -43,7 +45,7 @@ class Worker:
         self._connect_at = self._may_look_at = self._status_at = 0.0
         self._retry_s = 0.25
         self._told_fault: str | None = None
-        self._quiet = False
+        self._quiet = self._is_thin = False
         with db.write() as connection:
             self._earlier_filters = ownership.subscribed_filters(connection, session)
             ownership.save_filters(connection, session, {*self._earlier_filters, *self._filters})
@@ -80,7 +82,11 @@ class Worker:
                 time.sleep(wait_s)
                 return
             link, subscription, publisher = self._online
+            if self._is_thin and link.is_v5:
+                time.sleep(_GATHER_S)
+            waiting = len(link.unacknowledged)
             self._quiet = not link.poll(wait_s) and wait_s >= patience_s
+            self._is_thin = 0 < len(link.unacknowledged) - waiting < _THIN_STREAM
             if not subscription.is_complete:
                 subscription.follow_up(now)
             self._note_broker(subscription, publisher, now)

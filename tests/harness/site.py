@@ -23,6 +23,18 @@ from tests.harness.parts import wait_until
 START = datetime(2026, 3, 1, tzinfo=UTC).timestamp()
 HOUR, DAY = 3600, 86400
 LOCO = '[gearbox.loco]\ndesign = "vl10"\n'
+MILL = """
+[design.mill]
+rated_power_kw = 1.4
+rated_speed_rpm = 1400
+
+[[design.mill.stage]]
+name = "main"
+module_mm = 2
+face_width_mm = 16
+pinion = { teeth = 18, material = "55F", wear_limit_mm = 0.6 }
+wheel = { teeth = 28, material = "55F", wear_limit_mm = 0.6 }
+"""
 WHEEL, PINION = "traction.wheel", "traction.pinion"
 
 

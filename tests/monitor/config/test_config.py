@@ -2,18 +2,7 @@ import pytest
 
 from monitor.config.load import find_config, load_config
 from monitor.errors import UsageError
-
-MILL = """
-[design.mill]
-rated_power_kw = 1.4
-rated_speed_rpm = 1400
-[[design.mill.stage]]
-name = "main"
-module_mm = 2
-face_width_mm = 16
-pinion = { teeth = 18, material = "55F" }
-wheel = { teeth = 28, material = "55F" }
-"""
+from tests.harness.site import MILL
 
 
 def load(tmp_path, text):

@@ -6,21 +6,10 @@ from matplotlib.image import imread
 from pytest import approx
 
 from monitor.cli import cli
+from tests.harness.site import MILL
 
 pytestmark = pytest.mark.filterwarnings("error")
 
-MILL = """
-[design.mill]
-rated_power_kw = 1.4
-rated_speed_rpm = 1400
-
-[[design.mill.stage]]
-name = "main"
-module_mm = 2
-face_width_mm = 16
-pinion = { teeth = 18, material = "55F", wear_limit_mm = 0.6 }
-wheel = { teeth = 28, material = "55F", wear_limit_mm = 0.6 }
-"""
 IRON = """
 [material.SCh21-40]
 wear_resistance = 1e6
