@@ -1,6 +1,7 @@
 """Times. Inside gearwatch they are whole microseconds since 1970, in UTC."""
 
 import math
+import select
 import time
 from datetime import UTC, datetime, timedelta, tzinfo
 
@@ -17,6 +18,11 @@ _MICROSECOND = timedelta(microseconds=1)
 
 def now_us() -> int:
     return time.time_ns() // 1000
+
+
+def pause(seconds: float) -> None:
+    """A relative wait. time.sleep waits for an absolute time, which fails under libfaketime."""
+    select.select([], [], [], seconds)
 
 
 def floor_hour(time_us: int) -> int:

@@ -20,6 +20,7 @@ from monitor.mqtt.link import tls_context
 from monitor.store import migrate, ownership, registry
 from monitor.store.database import Database, DatabaseUnavailable
 from monitor.store.ownership import AlreadyOwned
+from monitor.times import pause
 
 log = logging.getLogger(__name__)
 
@@ -90,7 +91,7 @@ class Service:
         if now >= self._retry_at:
             self._use_database(now)
         elif not self._worker:
-            time.sleep(0.1)
+            pause(0.1)
         # Only a whole turn counts as progress. Waiting out a fault does too: a restart would not mend it.
         self.health.turned_at = now
         self._notifier.feed_watchdog(now)

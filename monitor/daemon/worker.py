@@ -17,6 +17,7 @@ from monitor.health import Health
 from monitor.mqtt.link import CONNECT_S, BrokerFault, Link, connect
 from monitor.store import ownership, registry
 from monitor.store.database import Database, DatabaseUnavailable
+from monitor.times import pause
 
 log = logging.getLogger(__name__)
 
@@ -79,11 +80,11 @@ class Worker:
             elif self._online is None and now >= self._connect_at and database_ok:
                 self._connect()
             if self._online is None:
-                time.sleep(wait_s)
+                pause(wait_s)
                 return
             link, subscription, publisher = self._online
             if self._is_thin and link.is_v5:
-                time.sleep(_GATHER_S)
+                pause(_GATHER_S)
             waiting = len(link.unacknowledged)
             self._quiet = not link.poll(wait_s) and wait_s >= patience_s
             self._is_thin = 0 < len(link.unacknowledged) - waiting < _THIN_STREAM
