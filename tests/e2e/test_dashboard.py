@@ -57,6 +57,8 @@ def recent(hours):
 
 
 def fits(page):
+    # A heading can show before the style sheet has come.
+    page.wait_for_load_state("load")
     return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 
 
