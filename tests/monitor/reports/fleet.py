@@ -4,24 +4,14 @@ import time
 from datetime import UTC, datetime
 
 from tests.harness.site import DAY, HOUR, WHEEL, steady
+from tests.harness.site import MILL as PLAIN_MILL
 
 TODAY = time.time() // DAY * DAY
 MILL_PINION, MILL_WHEEL = "main.pinion", "main.wheel"
 # The pinion at the rating, which makes its life about 1,000 hours.
 MODEL_MM_PER_HOUR = 7.85e-5
 NOTE = '=HYPERLINK("x") [red]dry[/red], \x1b[2J\nsecond line'
-MILL = """
-[design.mill]
-rated_power_kw = 1.4
-rated_speed_rpm = 1400
-
-[[design.mill.stage]]
-name = "main"
-module_mm = 2
-face_width_mm = 16
-pinion = { teeth = 18, material = "55F", wear_limit_mm = 0.08 }
-wheel = { teeth = 28, material = "55F", wear_limit_mm = 0.6 }
-"""
+MILL = PLAIN_MILL.replace("wear_limit_mm = 0.6", "wear_limit_mm = 0.08", 1)
 
 
 def gearboxes(design, *names):
