@@ -8,7 +8,7 @@ from models.design import Design, DesignError, Dynamics, Gear, Material, Stage
 
 if TYPE_CHECKING:
     from models.forecast import forecast_usage
-    from models.gearbox import build_model
+    from models.train.gearbox import build_model
 
 __all__ = [
     "BUILT_IN_DESIGNS",
@@ -24,7 +24,7 @@ __all__ = [
 ]
 
 # Loaded on first use, so that reading a design does not import numpy.
-_NUMERICAL = {"build_model": "models.gearbox", "forecast_usage": "models.forecast"}
+_NUMERICAL = {"build_model": "models.train.gearbox", "forecast_usage": "models.forecast"}
 
 
 def __getattr__(name: str) -> object:

@@ -14,7 +14,7 @@ from click.testing import CliRunner
 from monitor.cli import cli
 from monitor.config import schema
 from monitor.config.load import load_config
-from monitor.store import payloads
+from monitor.domain import state
 from tests.harness.site import WHEEL, steady
 from tests.shared_data import ROOT
 
@@ -122,9 +122,9 @@ def test_every_config_key_state_field_and_alert_kind_is_documented():
     assert keys == set(re.findall(r"`((?:gearbox\.ID|[a-z_]+)\.[a-z_]+)`", text("config.md"))) - {
         "design.NAME"
     }
-    fields = {*payloads.GearboxState.__struct_fields__, *payloads.GearState.__struct_fields__}
+    fields = {*state.GearboxState.__struct_fields__, *state.GearState.__struct_fields__}
     assert fields <= set(re.findall(r"`(\w+)`", text("mqtt.md")))
-    kinds = msgspec.inspect.type_info(payloads.AlertKind).values
+    kinds = msgspec.inspect.type_info(state.AlertKind).values
     assert set(kinds) == set(re.findall(r"^\| `(\w+)`", text("alerts.md"), re.M))
 
 

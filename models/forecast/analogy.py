@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from models.forecast.normal import softmax, stdtrit
 from models.forecast.passage import LIMIT_AT, log_variance
 from models.forecast.readings import USUAL_SIGMA, Floats, Series
 from models.forecast.regression import Opinion, Sample, regress
 from models.forecast.sisters import Curve
 from models.forecast.trend import Trend
-from models.normal import softmax, stdtrit
 
 WINDOWS = np.array([0.45, 0.15])  # the recent shares of usage over which paces are compared
 LEAST_LEVEL = 1e-3

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from models.forecast.normal import ndtr, ndtri
 from models.forecast.readings import Floats
 from models.forecast.trend import Trend
-from models.normal import ndtr, ndtri
 
 # Further wear at which the forecast is worked out, as shares of what is left to the limit.
 GAPS = np.array([0.02, 0.06, 0.13, 0.25, 0.4, 0.55, 0.7, 0.85, 1.0, 1.25, 1.6, 2.5, 5.0])

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from models.forecast.normal import log_ndtr, softmax
 from models.forecast.readings import Floats
-from models.normal import log_ndtr, softmax
 
 GROWTH_TAIL = 4.0  # degrees of freedom of the Student prior on the log growth
 NEGLIGIBLE = 2e-4  # of the best hypothesis's weight

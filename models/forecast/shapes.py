@@ -1,6 +1,6 @@
 """The shapes that a wear curve may have had so far, and the odds of each against a straight line."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,7 +41,7 @@ def candidate_shapes(x: Floats, earlier: float, maturity: float) -> Shapes:
     settling, climb = SETTLE_DEPTH / SETTLE_TIME, (KNEE_RISE - 1) / (1 - KNEE_TIME)
     steepest = -GROWTHS / np.expm1(-GROWTHS)
     # Each family: curve, slope now, slope earlier, age, power, odds.
-    families = [
+    families: list[tuple[Any, ...]] = [
         (at, 1.0, 1.0, 1.0, 1.0, 1 / maturity),
         (at**POWERS, POWERS, POWERS * earlier ** (POWERS - 1), 1.0, 0.15 + 0.85 * POWERS, POWER_ODDS),
         (

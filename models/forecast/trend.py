@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from models.forecast.normal import ndtr
 from models.forecast.posterior import Posterior, Starts, weigh
 from models.forecast.readings import USUAL_SIGMA, Floats, Noise, Series
 from models.forecast.shapes import Shapes, candidate_shapes
-from models.normal import ndtr
 
 # Gauge noise as multiples of the usual or the stated sigma.
 UNKNOWN_NOISE = np.array([0.15, 0.45, 1.2, 3.2, 9.0])

@@ -1,8 +1,8 @@
 import click
 
 from monitor.cli.common import get_config, json_option, open_site, print_json
-from monitor.engine.record import acknowledge
 from monitor.errors import printable
+from monitor.services.commands import acknowledge
 
 
 @click.command("ack")

@@ -3,11 +3,11 @@ from typing import Any
 
 import click
 
-from models.scoring import LEAST_GROWTH
+from models.forecast.scoring import LEAST_GROWTH
 from monitor.cli.backtest_file import read_parts
 from monitor.cli.common import current_states, get_config, json_option, open_site, print_json, print_table
 from monitor.errors import GearwatchError, UsageError, printable
-from monitor.files.options import Options
+from monitor.ingest.files.options import Options
 from monitor.reports import backtest
 
 _LEGEND = """

@@ -7,13 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from monitor.errors import GearwatchError, UsageError
-from monitor.files.columns import Column, column_listing, named_column
-from monitor.files.names import plain, words
-from monitor.files.numbers import NumberColumn
-from monitor.files.opening import File
-from monitor.files.options import Options
-from monitor.files.report import Report
-from monitor.files.table import Chunk, Table, find_table
+from monitor.ingest.files.columns import Column, column_listing, named_column
+from monitor.ingest.files.names import plain, words
+from monitor.ingest.files.numbers import NumberColumn
+from monitor.ingest.files.opening import File
+from monitor.ingest.files.options import Options
+from monitor.ingest.files.report import Report
+from monitor.ingest.files.table import Chunk, Table, find_table
 
 Parts = dict[tuple[str, ...], list[tuple[float, float]]]
 

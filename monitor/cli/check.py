@@ -10,8 +10,8 @@ from monitor.cli.common import get_config, json_option, print_json
 from monitor.config.schema import Config, Gearbox
 from monitor.daemon import diagnosis
 from monitor.daemon.service import check_runnable
-from monitor.engine.assessment import assess
-from monitor.engine.fold import new_ledger
+from monitor.engine.wear.assessment import assess
+from monitor.engine.wear.integrator import new_wear_state
 from monitor.errors import GearwatchError, UsageError, printable
 
 _SHOWN_PER_MESSAGE = 12
@@ -60,7 +60,7 @@ def _try(attempt: Callable[[Config], str], config: Config) -> dict[str, Any]:
 
 
 def _implied(gearbox: Gearbox, config: Config) -> dict[str, Any]:
-    gears = assess(gearbox, new_ledger(gearbox), {}).state.gears
+    gears = assess(gearbox, new_wear_state(gearbox), {}).state.gears
     first = min(gears, key=lambda gear: gear.remaining_hours.p50)
     return {
         "id": gearbox.id,

@@ -15,11 +15,11 @@ from monitor.cli.common import get_config, json_option, open_site, print_json, p
 from monitor.config.schema import Config
 from monitor.engine.refresh import catch_up
 from monitor.errors import GearwatchError, UsageError, printable, suggest
-from monitor.files.names import TIME_UNITS_US
-from monitor.files.options import QUANTITIES, Options
-from monitor.files.report import Report, Tally
-from monitor.files.run import FileImport
-from monitor.files.sink import DryRun
+from monitor.ingest.files.names import TIME_UNITS_US
+from monitor.ingest.files.options import QUANTITIES, Options
+from monitor.ingest.files.report import Report, Tally
+from monitor.ingest.files.run import FileImport
+from monitor.ingest.files.sink import DryRun
 from monitor.store.imports import Import, list_imports, undo_import
 from monitor.times import iso
 

@@ -3,9 +3,9 @@ import click
 from monitor.cli.common import get_config, open_site, print_json
 from monitor.cli.gear_options import gear_options, given_time_us, named_gear
 from monitor.cli.state_tables import print_gearbox
-from monitor.engine.record import record, withdraw_inspection
+from monitor.domain.facts import FLANKS, Flank, Inspection
 from monitor.errors import UsageError, printable
-from monitor.facts import FLANKS, Flank, Inspection
+from monitor.services.commands import record, withdraw_inspection
 
 
 @click.command("inspect")

@@ -1,4 +1,4 @@
-"""`gearwatch life`: the desk calculation."""
+"""`gearwatch life`: the calculator."""
 
 import math
 from collections.abc import Iterable
@@ -8,13 +8,13 @@ from typing import get_args
 import click
 
 from models.design import Design, DesignError
-from models.gearbox import build_model
+from models.train.gearbox import build_model
+from monitor.calculator import text, variants
+from monitor.calculator.duty import SPECTRUM_COLUMNS, Duty, load_at, read_spectrum
+from monitor.calculator.lives import gear_lives, shortest
+from monitor.calculator.report import Report, build_report
+from monitor.calculator.sweep import DEFAULT_STEPS, Span, Sweep, sweep_load, sweep_shift
 from monitor.cli.common import find_design, json_option, print_json, print_table
-from monitor.desk import text, variants
-from monitor.desk.duty import SPECTRUM_COLUMNS, Duty, load_at, read_spectrum
-from monitor.desk.lives import gear_lives, shortest
-from monitor.desk.report import Report, build_report
-from monitor.desk.sweep import DEFAULT_STEPS, Span, Sweep, sweep_load, sweep_shift
 from monitor.errors import UsageError, printable
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
@@ -111,7 +111,7 @@ def command(
     elif swept or plot:
         sweep = sweep_shift(design, stage, duty, span, steps or DEFAULT_STEPS)
     if plot and sweep:
-        from monitor.desk.plot import draw
+        from monitor.calculator.plot import draw
 
         draw(plot, model, report, sweep)
     if as_json:

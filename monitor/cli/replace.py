@@ -3,8 +3,8 @@ import click
 from monitor.cli.common import get_config, open_site, print_json
 from monitor.cli.gear_options import gear_options, given_time_us, named_gear
 from monitor.cli.state_tables import print_gearbox
-from monitor.engine.record import record, withdraw_maintenance
-from monitor.facts import Maintenance
+from monitor.domain.facts import Maintenance
+from monitor.services.commands import record, withdraw_maintenance
 
 
 @click.command("replace")

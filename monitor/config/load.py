@@ -12,13 +12,13 @@ import msgspec
 
 from models.builtin import BUILT_IN_DESIGNS, BUILT_IN_MATERIALS
 from models.design import Design, DesignError, Material
-from models.gearbox import build_model
+from models.train.gearbox import build_model
 from monitor.config import schema
 from monitor.config.convert import check_known, convert
 from monitor.config.schema import Config, Gearbox, GearboxSettings
 from monitor.config.sources import Source
+from monitor.domain.facts import gear_key
 from monitor.errors import UsageError, suggest
-from monitor.facts import gear_key
 
 _PLAIN_TABLES: dict[str, type] = {
     "daemon": schema.Daemon,

@@ -9,8 +9,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from msgspec import Meta, Struct
 
 from models.design import Design
+from monitor.domain.units import unit_factor
 from monitor.errors import UsageError, suggest
-from monitor.units import unit_factor
 
 GEARBOX_LEVEL = "{gearbox}"
 TAG_LEVEL = "{tag}"

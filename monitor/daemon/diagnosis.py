@@ -8,11 +8,11 @@ from typing import Any
 import msgspec
 
 from monitor.config.schema import Config
-from monitor.decode.intake import Intake
+from monitor.domain.facts import MISSING, WEAR_MM, Batch, gear_key
 from monitor.errors import GearwatchError
-from monitor.facts import MISSING, WEAR_MM, Batch, gear_key
+from monitor.ingest.intake import Intake
+from monitor.ingest.messages.router import Router
 from monitor.mqtt.link import BrokerFault, Link, connect
-from monitor.sources.router import Router
 from monitor.store import journal, migrate
 from monitor.store.database import Database
 from monitor.times import iso

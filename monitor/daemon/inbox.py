@@ -7,12 +7,12 @@ from collections import Counter
 from collections.abc import Iterator
 
 from monitor.config.schema import Config
-from monitor.decode.intake import Intake
+from monitor.domain.facts import WEAR_MM, Batch
 from monitor.errors import GearwatchError
-from monitor.facts import WEAR_MM, Batch
 from monitor.health import Health
+from monitor.ingest.intake import Intake
+from monitor.ingest.messages.router import Router
 from monitor.mqtt.link import Link
-from monitor.sources.router import Router
 from monitor.store import journal
 from monitor.store.database import Database
 

@@ -9,13 +9,13 @@ import msgspec
 from sqlalchemy import Connection
 
 from monitor.config.schema import Config
-from monitor.daemon.complaints import Complaint
+from monitor.daemon.fault_log import FaultLog
+from monitor.domain.state import Alert, DaemonStatus
 from monitor.health import Health
 from monitor.mqtt.home_assistant import discovery_messages
 from monitor.mqtt.link import Link
 from monitor.store import alerts, derived, registry
 from monitor.store.database import Database
-from monitor.store.payloads import Alert, DaemonStatus
 from monitor.store.registry import Progress
 from monitor.times import iso, now_us
 
@@ -37,7 +37,7 @@ class Publisher:
     def __init__(self, db: Database, config: Config, session: str, link: Link, status_topic: str) -> None:
         self._db, self._config, self._session, self._link = db, config, session, link
         self._status_topic, self._status = status_topic, b""
-        self.refusal = Complaint("the broker takes our messages again")
+        self.refusal = FaultLog("the broker takes our messages again")
         self._versions: dict[str, int] = {}
         # By packet id: its topic, and its id in the outbox if it has one.
         self._in_flight: dict[int, tuple[str, int | None]] = {}

@@ -7,12 +7,12 @@ from contextlib import ExitStack
 
 from monitor.config.load import load_config
 from monitor.config.schema import Config
-from monitor.daemon.complaints import Complaint
+from monitor.daemon.fault_log import FaultLog
 from monitor.daemon.housekeeping import Housekeeping
 from monitor.daemon.systemd import Notifier
 from monitor.daemon.webhook import WebhookSender, address_and_headers
 from monitor.daemon.worker import Worker
-from monitor.engine.alerting import retire
+from monitor.engine.alerts.lifecycle import retire
 from monitor.errors import GearwatchError, UsageError, printable
 from monitor.health import Health
 from monitor.mqtt.embedded import embedded_broker
@@ -58,8 +58,8 @@ class Service:
         self._db = Database(config, patience_s=1)
         self._locks = ownership.locks_for(self._db)
         self._notifier = Notifier()
-        self._database = Complaint("the database is back")
-        self._web_fault = Complaint("the dashboard is up")
+        self._database = FaultLog("the database is back")
+        self._web_fault = FaultLog("the dashboard is up")
         self._session: str | None = None
         self._worker: Worker | None = None
         self._housekeeping: Housekeeping | None = None

@@ -8,11 +8,11 @@ from urllib.error import HTTPError
 from urllib.parse import unquote, urlsplit
 
 from monitor.config.schema import Webhook
-from monitor.daemon.complaints import Complaint
+from monitor.daemon.fault_log import FaultLog
+from monitor.domain.state import Alert
 from monitor.errors import GearwatchError, UsageError
 from monitor.store import alerts
 from monitor.store.database import Database
-from monitor.store.payloads import Alert
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +67,7 @@ class WebhookSender:
         self._stopping.set()
 
     def _run(self) -> None:
-        fault = Complaint("the webhook works again")
+        fault = FaultLog("the webhook works again")
         while not self._stopping.wait(min(_LOOK_EVERY_S * 2 ** min(self._failures, 10), _LONGEST_RETRY_S)):
             try:
                 with _ONE_SENDER:

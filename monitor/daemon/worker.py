@@ -7,10 +7,10 @@ import time
 from contextlib import suppress
 
 from monitor.config.schema import Config
-from monitor.daemon.agenda import Agenda
-from monitor.daemon.complaints import Complaint
+from monitor.daemon.fault_log import FaultLog
 from monitor.daemon.inbox import Inbox
 from monitor.daemon.publisher import Publisher, status_payload
+from monitor.daemon.scheduler import Scheduler
 from monitor.daemon.subscription import Subscription
 from monitor.errors import UsageError
 from monitor.health import Health
@@ -37,11 +37,11 @@ class Worker:
     def __init__(self, db: Database, config: Config, session: str, health: Health) -> None:
         self._db, self._config, self._session, self._health = db, config, session, health
         self._inbox = Inbox(db, config, session, health)
-        self._agenda = Agenda(db, config, session, health)
+        self._scheduler = Scheduler(db, config, session, health)
         self._filters = self._inbox.router.filters(only_ours=config.database.is_shared)
         name = config.daemon.name or re.sub("[/+#]", "_", socket.gethostname() if db.path else session)
         self._status_topic = f"{config.mqtt.prefix}/_daemon/{name}/status"
-        self._broker = Complaint("the broker is back")
+        self._broker = FaultLog("the broker is back")
         self._online: tuple[Link, Subscription, Publisher] | None = None
         self._connect_at = self._may_look_at = self._status_at = 0.0
         self._retry_s = 0.25
@@ -71,7 +71,7 @@ class Worker:
         if database_ok and self._link and self._link.may_be_stalled:
             patience_s = min(patience_s, _STALLED_S)
         # Between pieces of work the write lock is left free for a moment, for other programs.
-        wait_s = min(patience_s, 0.005 if self._agenda.has_work and database_ok else _IDLE_S)
+        wait_s = min(patience_s, 0.005 if self._scheduler.has_work and database_ok else _IDLE_S)
         if database_ok:
             wait_s = min(wait_s, max(0.005, self._look_at - now))
         try:
@@ -141,7 +141,7 @@ class Worker:
         now = time.monotonic()
         if self._quiet or self._inbox.is_due(now):
             self._commit(now)
-        if self._agenda.work(now):
+        if self._scheduler.work(now):
             self._look_at = min(self._look_at, self._may_look_at)
         if (started := time.monotonic()) >= self._look_at:
             cpu_s = time.thread_time()
@@ -153,7 +153,7 @@ class Worker:
     def _commit(self, now: float) -> None:
         batch, heard = self._inbox.commit(self._link)
         self._quiet = False
-        self._agenda.note(batch, now)
+        self._scheduler.note(batch, now)
         self._heard_at.update(dict.fromkeys(heard, now))
         self._set_silent(heard & self._silent, False)
 
@@ -176,7 +176,7 @@ class Worker:
             with self._db.write() as connection:
                 registry.set_silent(connection, ids, silent)
             self._silent = self._silent | ids if silent else self._silent - ids
-            self._agenda.start_round()
+            self._scheduler.start_round()
 
     def _look(self) -> None:
         """See what there is to do and to publish. Commands and the dashboard write too."""
@@ -186,10 +186,10 @@ class Worker:
             if (left := progress.get(id)) is None:
                 raise DatabaseUnavailable(f"{id} is no longer ours in the database {self._db.name}")
             if left.outdated or left.has_news:
-                if not self._agenda.is_in_next_round(id):
-                    self._agenda.soon([id])
+                if not self._scheduler.is_in_next_round(id):
+                    self._scheduler.soon([id])
             elif left.sisters_changed:
-                self._agenda.in_next_round([id])
+                self._scheduler.in_next_round([id])
         if self._online is None:
             return
         _, subscription, publisher = self._online
@@ -210,8 +210,8 @@ class Worker:
                 self._link.poll(0)
         with suppress(DatabaseUnavailable, BrokerFault):
             self._commit(time.monotonic())
-            self._agenda.start_round()
-            while time.monotonic() < deadline - 0.7 and self._agenda.work(time.monotonic()):
+            self._scheduler.start_round()
+            while time.monotonic() < deadline - 0.7 and self._scheduler.work(time.monotonic()):
                 pass
             self._look()
             while self._online and not self._online[2].is_done and time.monotonic() < deadline:

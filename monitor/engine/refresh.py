@@ -7,17 +7,17 @@ import msgspec
 from sqlalchemy import Connection, Row
 
 from monitor.config.schema import Gearbox
-from monitor.engine.alerting import update_alerts
-from monitor.engine.assessment import Assessment, assess
-from monitor.engine.conditions import conditions
-from monitor.engine.duty_update import first_hour_touched, update_duty
-from monitor.engine.ledger import Ledger
-from monitor.engine.sisters import SisterCache
-from monitor.engine.wear_update import replay, store_replay
+from monitor.domain.state import Alert, Health
+from monitor.engine.alerts.conditions import conditions
+from monitor.engine.alerts.lifecycle import update_alerts
+from monitor.engine.duty.update import first_hour_touched, update_duty
+from monitor.engine.wear.assessment import Assessment, assess
+from monitor.engine.wear.replay import replay, store_replay
+from monitor.engine.wear.sisters import SisterCache
+from monitor.engine.wear.state import WearState
 from monitor.errors import GearwatchError
 from monitor.store import derived, journal, registry
 from monitor.store.database import Database
-from monitor.store.payloads import Alert, Health
 from monitor.times import FOREVER_US, HOUR_US
 
 # So many refusals make a unit slip, and an hour of good data after the last one ends it.
@@ -48,9 +48,9 @@ class Refresher:
             gearbox = registry.load_spec(connection, gearbox_id)
             if registry.is_rebuilding(connection, gearbox_id):
                 raise GearwatchError(f"the history of {gearbox_id} is being recomputed; try again shortly")
-            ledger = replay(connection, gearbox).fold.ledger
-            _, sisters = self._sisters.of(connection, gearbox, ledger)
-        return assess(gearbox, ledger, sisters, load_factor)
+            wear_state = replay(connection, gearbox).integrator.wear_state
+            _, sisters = self._sisters.of(connection, gearbox, wear_state)
+        return assess(gearbox, wear_state, sisters, load_factor)
 
     def _step(self, connection: Connection, gearbox_id: str) -> bool:
         row = registry.lock(connection, gearbox_id)
@@ -78,9 +78,9 @@ class Refresher:
             registry.update(connection, gearbox_id, shared_version=shared_version)
         marks["wear_dirty_us"] = done.resume_us
         if done.resume_us is None:
-            family_version, sisters = self._sisters.of(connection, gearbox, done.fold.ledger)
-            assessment = assess(gearbox, done.fold.ledger, sisters)
-            slip_reason, slip_marks = _unit_slip(row, assessment.ledger)
+            family_version, sisters = self._sisters.of(connection, gearbox, done.integrator.wear_state)
+            assessment = assess(gearbox, done.integrator.wear_state, sisters)
+            slip_reason, slip_marks = _unit_slip(row, assessment.wear_state)
             _publish(connection, assessment, row.silent, slip_reason)
             marks |= slip_marks | {"outdated": False, "state_version": row.state_version + 1}
             marks["sisters_version"] = family_version - shared_version
@@ -88,12 +88,12 @@ class Refresher:
         return done.resume_us is None
 
 
-def _unit_slip(row: Row[Any], ledger: Ledger) -> tuple[str | None, dict[str, Any]]:
+def _unit_slip(row: Row[Any], wear_state: WearState) -> tuple[str | None, dict[str, Any]]:
     """The reason to alert with, if any, and the marks to store."""
     if not row.slip_count:
         return None, {}
-    after_us = ledger.last_sample_us if row.slip_after_us is None else row.slip_after_us
-    if after_us is not None and (ledger.last_sample_us or 0) > after_us + _SLIP_CALM_US:
+    after_us = wear_state.last_sample_us if row.slip_after_us is None else row.slip_after_us
+    if after_us is not None and (wear_state.last_sample_us or 0) > after_us + _SLIP_CALM_US:
         return None, {"slip_count": 0, "slip_reason": None, "slip_after_us": None}
     return row.slip_reason if row.slip_count >= _SLIP_COUNT else None, {"slip_after_us": after_us}
 

@@ -9,13 +9,13 @@ from scipy.special import betaincinv
 from sqlalchemy import Connection, select
 
 from models.forecast import UsageForecast, forecast_usage
-from models.gearbox import build_model
-from models.scoring import Case, Pairs, Score, cut_cases, score
+from models.forecast.scoring import Case, Pairs, Score, cut_cases, score
+from models.train.gearbox import build_model
 from monitor.config.schema import Gearbox
-from monitor.engine import readings
-from monitor.engine.ledger import Life, Point
-from monitor.engine.sisters import MOST_SISTERS
-from monitor.engine.wear_update import replay
+from monitor.engine.wear import readings
+from monitor.engine.wear.replay import replay
+from monitor.engine.wear.sisters import MOST_SISTERS
+from monitor.engine.wear.state import Life, Point
 from monitor.errors import GearwatchError
 from monitor.store import registry
 from monitor.store.database import Database
@@ -135,8 +135,11 @@ def _records(connection: Connection) -> list[_Record]:
 
 def _life(connection: Connection, gearbox: Gearbox, index: int, number: int, end_us: int) -> Life:
     """The table of lives lacks the readings' times, so replay from the last checkpoint before its end."""
-    fold = replay(connection, gearbox, end_us).fold
-    for life in (*(life for gear, life, *_ in fold.ended if gear == index), fold.ledger.lives[index]):
+    integrator = replay(connection, gearbox, end_us).integrator
+    for life in (
+        *(life for gear, life, *_ in integrator.ended if gear == index),
+        integrator.wear_state.lives[index],
+    ):
         if life.number == number:
             return life
     raise GearwatchError(f"the history of {gearbox.id} changed while it was read; try again")

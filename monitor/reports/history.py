@@ -7,10 +7,10 @@ from typing import Any, TypedDict, Unpack
 
 from sqlalchemy import Connection, text
 
+from monitor.domain.state import WHOLE_UNIT
 from monitor.errors import UsageError, suggest
 from monitor.store import registry
 from monitor.store.database import Database
-from monitor.store.payloads import WHOLE_UNIT
 from monitor.times import SECOND_US, from_datetime, iso, to_datetime
 
 Row = dict[str, Any]

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from msgspec import Struct, convert
 
-from monitor.store.payloads import GearboxState, GearState, Health
+from monitor.domain.state import GearboxState, GearState, Health
 
 # Only a running daemon notices silence. Without one, the age of the data must tell.
 STALE_AFTER_DAYS = 7

@@ -10,8 +10,8 @@ import numpy as np
 
 from models.arrays import Floats
 from models.design import NM_RPM_PER_KW, Design
-from models.gearbox import build_model
-from models.worn_tooth import END_OF_LIFE_PCT
+from models.strength.worn_tooth import END_OF_LIFE_PCT
+from models.train.gearbox import build_model
 from monitor.simulate.duty import DAY_S, Duty
 from monitor.simulate.truth import GEARBOX_SPREAD, TrueWear
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import msgspec
 
-from models.worn_tooth import HARMLESS_WEAR_PCT
+from models.strength.worn_tooth import HARMLESS_WEAR_PCT
 
 State = dict[str, Any]
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import msgspec
 from sqlalchemy import Connection, bindparam, select
 
+from monitor.domain.state import Alert
 from monitor.store.database import upsert
-from monitor.store.payloads import Alert
 from monitor.store.tables import alert_events, alerts, gearboxes, outbox
 from monitor.times import parse_time
 

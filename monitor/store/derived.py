@@ -6,8 +6,8 @@ from typing import Any
 import msgspec
 from sqlalchemy import BigInteger, Connection, Text, bindparam, select
 
+from monitor.domain.state import GearboxState, GearState
 from monitor.store.database import upsert
-from monitor.store.payloads import GearboxState, GearState
 from monitor.store.tables import checkpoints, forecasts, gearboxes, gears, lives, states, wear
 from monitor.times import floor_day, parse_time
 

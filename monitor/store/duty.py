@@ -29,7 +29,7 @@ class Histogram(msgspec.Struct, array_like=True):
         return np.hstack([[torque_nm + side * spread_nm, speed_rpm, seconds / 2] for side in (-1, 1)])
 
 
-class Spell(msgspec.Struct, array_like=True, frozen=True):
+class Sustained(msgspec.Struct, array_like=True, frozen=True):
     """How long a condition has lasted, and the running time since it had last lasted too long."""
 
     lasted_s: float = 0.0
@@ -41,10 +41,10 @@ class Carry(msgspec.Struct, array_like=True, frozen=True):
     """What an hour hands to the next."""
 
     running: bool = False
-    resonant: Spell = Spell()
-    overrated: Spell = Spell()
-    frozen: Spell = Spell()
-    stalled: Spell = Spell()
+    resonant: Sustained = Sustained()
+    overrated: Sustained = Sustained()
+    frozen: Sustained = Sustained()
+    stalled: Sustained = Sustained()
     # The last load, whether each of the last few was new, and whether they were lively at the last change.
     load: float = 0.0
     changes: tuple[bool, ...] = ()
@@ -120,7 +120,7 @@ _DELETE = duty.delete().where(_ours, _in_span, ~_c.sealed)
 
 
 def _fetch(connection: Connection, statement: Any, **values: object) -> list[DutyHour]:
-    rows = ([*row[:-1], _DETAIL.decode(row[-1])] for row in connection.execute(statement, values))
+    rows: list[Any] = [(*row[:-1], _DETAIL.decode(row[-1])) for row in connection.execute(statement, values)]
     return [DutyHour(*row) for row in rows]
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import msgspec
 from sqlalchemy import Connection, Table, bindparam, select
 
+from monitor.domain.facts import Inspection, Maintenance
 from monitor.errors import UsageError
-from monitor.facts import Inspection, Maintenance
 from monitor.store import registry
 from monitor.store.database import insert_new
 from monitor.store.tables import inspections, maintenance

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from sqlalchemy import Connection, func, select
 
+from monitor.domain.facts import RECORD, Inspection, Records
 from monitor.errors import UsageError, printable
-from monitor.facts import RECORD, Inspection, Records
 from monitor.store import events, journal, registry, samples
 from monitor.store.database import Database
 from monitor.store.tables import imports, inspections, sample_blocks

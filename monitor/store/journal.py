@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 from sqlalchemy import Connection, bindparam, func, select
 
-from monitor.facts import RECORD, Batch, Rejection
+from monitor.domain.facts import RECORD, Batch, Rejection
 from monitor.store import events, registry, samples
 from monitor.store.database import Database, upsert
 from monitor.store.tables import decoder_memory, journal, rejections

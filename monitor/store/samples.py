@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection, bindparam, func, select
 
-from monitor.facts import RECORD, WEAR_MM, Records
+from monitor.domain.facts import RECORD, WEAR_MM, Records
 from monitor.store import registry
 from monitor.store.tables import duty, gearboxes, sample_blocks
 from monitor.times import HOUR_US, floor_hour

@@ -9,8 +9,8 @@ import msgspec
 from flask import Blueprint, Response, request, url_for
 from werkzeug.exceptions import NotFound, ServiceUnavailable, UnsupportedMediaType
 
-from monitor.decode.payloads import InspectionPayload, MaintenancePayload, read_json
 from monitor.errors import Refused, suggest
+from monitor.ingest.messages.payloads import InspectionPayload, MaintenancePayload, read_json
 from monitor.reports import history
 from monitor.reports.spreadsheet import csv_lines
 from monitor.store import alerts, derived

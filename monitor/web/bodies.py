@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
-from monitor.store.payloads import Alert, GearboxState
+from monitor.domain.state import Alert, GearboxState
 
 PAGE_ROWS, MOST_PAGE_ROWS, MOST_CSV_ROWS = 1000, 5000, 400_000
 

@@ -1,13 +1,13 @@
 """What the forms and the API both record. Doing any of it twice changes nothing."""
 
-from monitor.decode.limits import EARLIEST_US, MAX_NOTE_CHARS, latest_us
-from monitor.decode.native import fact_fields
-from monitor.decode.payloads import InspectionPayload, MaintenancePayload
-from monitor.engine import record
+from monitor.domain.facts import Inspection, Maintenance
+from monitor.domain.state import Alert
 from monitor.errors import Refused, printable
-from monitor.facts import Inspection, Maintenance
+from monitor.ingest.limits import EARLIEST_US, MAX_NOTE_CHARS, latest_us
+from monitor.ingest.messages.native import fact_fields
+from monitor.ingest.messages.payloads import InspectionPayload, MaintenancePayload
+from monitor.services import commands
 from monitor.store import events
-from monitor.store.payloads import Alert
 from monitor.times import SECOND_US, now_us, parse_time
 from monitor.web.site import site
 
@@ -15,41 +15,41 @@ from monitor.web.site import site
 _SAME_CHANGE_US = 600 * SECOND_US
 
 
-def inspect(gearbox: str, payload: InspectionPayload) -> tuple[str, record.State]:
+def inspect(gearbox: str, payload: InspectionPayload) -> tuple[str, commands.State]:
     """The reading's id, and the new state."""
     reading = Inspection(**fact_fields(payload, _time_us(payload.time)))
-    state = record.record(site().db, gearbox, reading)
+    state = commands.record(site().db, gearbox, reading)
     standing = _standing(gearbox, reading.time_us)
     if not any(isinstance(event, Inspection) and event.id == reading.id for event in standing):
         raise Refused("this very reading was withdrawn; to record it again, give it another time")
     return reading.id, state
 
 
-def maintain(gearbox: str, payload: MaintenancePayload) -> record.State:
+def maintain(gearbox: str, payload: MaintenancePayload) -> commands.State:
     time_us = _time_us(payload.time)
     repeated = _change_near(gearbox, payload, time_us)
-    state = record.record(site().db, gearbox, repeated or Maintenance(**fact_fields(payload, time_us)))
+    state = commands.record(site().db, gearbox, repeated or Maintenance(**fact_fields(payload, time_us)))
     if not _change_near(gearbox, payload, time_us):
         raise Refused("this very change was withdrawn; to record it again, give it another time")
     return state
 
 
-def withdraw_inspection(gearbox: str, reading: str, reason: str) -> record.State:
-    return record.withdraw_inspection(site().db, gearbox, printable(reading), _note(reason))
+def withdraw_inspection(gearbox: str, reading: str, reason: str) -> commands.State:
+    return commands.withdraw_inspection(site().db, gearbox, printable(reading), _note(reason))
 
 
-def withdraw_maintenance(gearbox: str, gear: str, time: float | str) -> record.State:
+def withdraw_maintenance(gearbox: str, gear: str, time: float | str) -> commands.State:
     """The history shows whole seconds, so any time in the event's second names it."""
     time_us = _time_us(time)
     second_us = time_us - time_us % SECOND_US
     for event in _standing(gearbox, second_us):
         if isinstance(event, Maintenance) and event.gear == gear and event.time_us < second_us + SECOND_US:
             time_us = event.time_us
-    return record.withdraw_maintenance(site().db, gearbox, printable(gear), time_us)
+    return commands.withdraw_maintenance(site().db, gearbox, printable(gear), time_us)
 
 
 def acknowledge(alert_id: str, note: str) -> Alert:
-    return record.acknowledge(site().db, alert_id, _note(note))
+    return commands.acknowledge(site().db, alert_id, _note(note))
 
 
 def _standing(gearbox: str, from_us: int) -> list[events.Event]:

@@ -10,8 +10,8 @@ import msgspec
 from sqlalchemy import Connection, Row, select
 
 from monitor.config.schema import GearboxSettings
+from monitor.domain.state import GearboxState, GearState
 from monitor.store import alerts, derived, registry
-from monitor.store.payloads import GearboxState, GearState
 from monitor.store.tables import duty, gearboxes, gears, specs
 from monitor.times import SECOND_US, now_us
 from monitor.web.site import site

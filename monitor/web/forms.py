@@ -9,9 +9,9 @@ import msgspec
 from flask import Blueprint, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
-from models.gearbox import build_model
-from monitor.decode.payloads import InspectionPayload, MaintenancePayload
+from models.train.gearbox import build_model
 from monitor.errors import GearwatchError, Refused, UsageError
+from monitor.ingest.messages.payloads import InspectionPayload, MaintenancePayload
 from monitor.web import entries
 from monitor.web.site import site
 

@@ -11,9 +11,9 @@ from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from sqlalchemy import select
 
+from monitor.domain.state import Severity
 from monitor.errors import GearwatchError
 from monitor.store import alerts, tables
-from monitor.store.payloads import Severity
 from monitor.web.bodies import Liveness
 from monitor.web.fleet import gear_rows, stale_ids
 from monitor.web.responses import json_response, spooled_response

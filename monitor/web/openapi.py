@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from monitor.decode.payloads import InspectionPayload, MaintenancePayload
+from monitor.domain.state import Alert, GearboxState
+from monitor.ingest.messages.payloads import InspectionPayload, MaintenancePayload
 from monitor.reports.history import KINDS
-from monitor.store.payloads import Alert, GearboxState
 from monitor.web import bodies
 from monitor.web.schemas import PAYLOADS, add_needs
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import msgspec
 
-from monitor.decode.payloads import InspectionPayload, MaintenancePayload, TelemetryPayload
-from monitor.store.payloads import Alert, DaemonStatus, GearboxState
+from monitor.domain.state import Alert, DaemonStatus, GearboxState
+from monitor.ingest.messages.payloads import InspectionPayload, MaintenancePayload, TelemetryPayload
 
 # By name: the topic under the prefix, and what it carries.
 PAYLOADS: dict[str, tuple[str, Any]] = {

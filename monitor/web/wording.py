@@ -4,7 +4,7 @@ from collections.abc import Callable
 from datetime import date, datetime
 from typing import Any
 
-from monitor.store.payloads import GearboxState, GearState
+from monitor.domain.state import GearboxState, GearState
 from monitor.times import SECOND_US, now_us, parse_time, to_datetime
 from monitor.web.site import site
 

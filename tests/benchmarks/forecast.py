@@ -7,7 +7,7 @@ from statistics import fmean
 import numpy as np
 
 from models.forecast import estimate_wear, forecast_usage
-from models.scoring import backtest
+from models.forecast.scoring import backtest
 from tests.models.field_records import CAMPAIGNS, campaign_score
 from tests.models.wear_records import FAMILIES, GEAR_LIMIT, PUBLIC, family, gear_life, gear_scores, public_set
 from tests.shared_data import DATA

@@ -17,12 +17,12 @@ import numpy as np
 from models import BUILT_IN_DESIGNS
 from monitor.cli.common import open_site
 from monitor.config.load import load_config
-from monitor.decode.intake import Intake
 from monitor.engine.refresh import catch_up
+from monitor.ingest.intake import Intake
+from monitor.ingest.messages.router import Router
 from monitor.simulate.duty import Duty
 from monitor.simulate.machine import Machine, Upkeep, rated_life_hours
 from monitor.simulate.truth import FLEET_SPREAD, TrueWear
-from monitor.sources.router import Router
 from monitor.store.journal import store_batch
 
 # The daemon takes no time before 1990, and distrusts the future.

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from models import BUILT_IN_DESIGNS, Design
-from models.gearbox import GearboxModel
+from models.train.gearbox import GearboxModel
 
 TARGET_S = 2.0
 SAMPLES = 20_000

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from monitor.daemon.complaints import Complaint
-from monitor.decode.limits import MAX_BATCH, MAX_NESTING, MAX_PAYLOAD_BYTES
+from monitor.daemon.fault_log import FaultLog
+from monitor.ingest.limits import MAX_BATCH, MAX_NESTING, MAX_PAYLOAD_BYTES
 from monitor.store.journal import KEPT_REJECTIONS
 from tests.harness.broker import DAEMON_TOPICS, Peer, login, password_file
 from tests.harness.forked import start
@@ -189,7 +189,7 @@ def test_a_port_that_is_not_a_broker_is_an_error_in_words(site, answer):
 
 
 def test_a_fault_that_comes_and_goes_does_not_fill_the_log(caplog):
-    complaint = Complaint("mended")
+    complaint = FaultLog("mended")
     for number in range(1000):
         complaint.make(f"fault {number}")
         complaint.drop()

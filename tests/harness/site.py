@@ -13,9 +13,9 @@ from sqlalchemy import text
 from monitor.cli import cli
 from monitor.cli.common import open_site
 from monitor.config.load import load_config
-from monitor.decode.intake import Intake
 from monitor.engine.refresh import catch_up
-from monitor.sources.router import Router
+from monitor.ingest.intake import Intake
+from monitor.ingest.messages.router import Router
 from monitor.store.database import Database
 from monitor.store.journal import store_batch
 from tests.harness.parts import wait_until

@@ -6,7 +6,7 @@ A campaign draws what its parts have in common, and returns a function that make
 import numpy as np
 
 from models.forecast import forecast_usage
-from models.scoring import cut_cases, score
+from models.forecast.scoring import cut_cases, score
 
 STEPS = 600
 

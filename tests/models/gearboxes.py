@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from models import BUILT_IN_DESIGNS, BUILT_IN_MATERIALS, Design, Gear, Stage, build_model
-from models.gear import hours_to_reach
+from models.train.gear import hours_to_reach
 
 VL10, ER5 = BUILT_IN_DESIGNS["vl10"], BUILT_IN_DESIGNS["er5"]
 STEEL = BUILT_IN_MATERIALS["55F"]

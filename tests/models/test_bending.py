@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from models import BUILT_IN_MATERIALS, build_model
-from models.bending import bending_limit_mpa, root_factors, size_factor, static_strength_mpa
+from models.strength.bending import bending_limit_mpa, root_factors, size_factor, static_strength_mpa
 from tests.models.gearboxes import MILL, STEEL, VL10, gear, run, single
 
 GREY, MODIFIED, CARBURISED = (BUILT_IN_MATERIALS[name] for name in ("SCh21-40", "MSCh28-48", "20KhN3A"))

@@ -4,7 +4,7 @@ from statistics import fmean
 
 import pytest
 
-from models.scoring import backtest
+from models.forecast.scoring import backtest
 from tests.models.field_records import campaign_score
 from tests.models.wear_records import PUBLIC, family, gear_scores, public_set
 

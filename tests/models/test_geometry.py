@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from models import DesignError
-from models.contact import least_contact_length
-from models.geometry import contact_path, inverse_involute, involute, pair_geometry
+from models.geometry.pair import contact_path, inverse_involute, involute, pair_geometry
+from models.train.contact import least_contact_length
 from tests.models.gearboxes import gear, single, stage, vl10
 
 

@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from models import BUILT_IN_MATERIALS
-from models.gearbox import PITTING
-from models.geometry import pair_geometry
-from models.load_sharing import (
+from models.geometry.pair import pair_geometry
+from models.strength.pitting import ContactCurve, contact_curve
+from models.train.gearbox import PITTING
+from models.train.load_sharing import (
     POSITIONS_PER_PITCH,
     engagement_gaps_um,
     pitch_errors_um,
@@ -18,7 +19,6 @@ from models.load_sharing import (
     tooth_damage,
     unevenness,
 )
-from models.pitting import ContactCurve, contact_curve
 from tests.models.gearboxes import STEEL, gear, run, single, stage
 
 TOOTH_LINES = {"spur": {}, "helical": {"helix_angle_deg": 25}, "arc": {"arc_radius_mm": 12}}
@@ -116,7 +116,7 @@ def test_the_table_agrees_with_solving_at_the_load(keys):
 def test_solving_in_batches_changes_nothing(monkeypatch):
     geometry = pair_geometry(stage(gear(20, pitch_error_sd_um=4), 30))
     whole = unevenness(geometry, 500)
-    monkeypatch.setattr("models.load_sharing.CELLS_PER_BATCH", 300)
+    monkeypatch.setattr("models.train.load_sharing.CELLS_PER_BATCH", 300)
     for batched, expected in zip(unevenness(geometry, 500), whole, strict=True):
         assert batched.k_h_alpha == approx(expected.k_h_alpha)
         assert batched.tooth_shares == approx(expected.tooth_shares)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from models import normal
+from models.forecast import normal
 
 Z = np.linspace(-30, 7, 4001)
 

@@ -3,7 +3,7 @@ import math
 import pytest
 
 from models.forecast import UsageForecast
-from models.scoring import Case, backtest, cut_cases, ruler, score
+from models.forecast.scoring import Case, backtest, cut_cases, ruler, score
 from tests.models.wear_records import public_set
 
 LINE = [(float(usage), usage / 10) for usage in range(11)]

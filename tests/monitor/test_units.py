@@ -1,7 +1,7 @@
 import pytest
 
+from monitor.domain.units import unit_factor
 from monitor.errors import UsageError
-from monitor.units import unit_factor
 
 SPELLINGS = [
     ("power", 1, ["kW", "KW", " kw ", "кВт"]),

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from sqlalchemy import Connection
 
 from models.arrays import WEAR, Floats
-from models.gearbox import build_model
-from monitor.engine.assessment import Assessment
+from models.train.gearbox import build_model
+from monitor.engine.wear.assessment import Assessment
 from monitor.store import duty
 from monitor.times import DAY_US, HOUR_US
 from monitor.web.charts.axes import figure, round_step
@@ -41,7 +41,7 @@ class DutyMap:
 
 def duty_maps(connection: Connection, assessment: Assessment) -> list[DutyMap]:
     """One for each gear, over the days before it last ran; or none if it has not run under load."""
-    end_us = (assessment.ledger.last_running_us or 0) + HOUR_US
+    end_us = (assessment.wear_state.last_running_us or 0) + HOUR_US
     hours = duty.load(connection, assessment.gearbox.id, end_us - _DAYS * DAY_US, end_us, _MOST_HOURS)
     cells = np.concatenate([np.empty((3, 0)), *(hour.detail.histogram.unpack() for hour in hours)], axis=1)
     torque_nm, speed_rpm, seconds = cells

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Floats
-from models.gearbox import build_model
-from monitor.engine.assessment import Assessment, GearOutlook
+from models.train.gearbox import build_model
+from monitor.engine.wear.assessment import Assessment, GearOutlook
 from monitor.web.charts.axes import Axis, from_zero, points
 
 # The drawing's width over its height, and that width.
@@ -30,7 +30,7 @@ class ToothDrawing:
 
 def tooth_drawing(assessment: Assessment, index: int) -> ToothDrawing:
     """The model gives the shape of the wear, and the estimate its depth."""
-    outlook, depth = assessment.gears[index], assessment.ledger.depth[index]
+    outlook, depth = assessment.gears[index], assessment.wear_state.depth[index]
     model = build_model(assessment.gearbox.design)
     # For a flank that was worn before we saw it run.
     usual = model.advance(model.new_depth(), model.rated_exposure_per_hour)[index, 0]

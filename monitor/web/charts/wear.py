@@ -8,10 +8,10 @@ import numpy as np
 from sqlalchemy import Connection, func, select
 
 from models.arrays import Floats
-from models.remaining import LONGEST_HOURS
-from monitor.engine.assessment import Assessment, GearOutlook, calendar_hours
-from monitor.engine.readings import flank_points
-from monitor.facts import FLANKS
+from models.forecast.remaining import LONGEST_HOURS
+from monitor.domain.facts import FLANKS
+from monitor.engine.wear.assessment import Assessment, GearOutlook, calendar_hours
+from monitor.engine.wear.readings import flank_points
 from monitor.store.tables import wear
 from monitor.times import HOUR_US, floor_day, iso
 from monitor.web.charts.axes import Axis, calendar, from_zero, points
@@ -52,7 +52,7 @@ def wear_chart(
 ) -> WearChart:
     """By the calendar; or by operating hours where there are no dates, as when it is parked."""
     gear, life = outlook.state, outlook.state.remaining_hours
-    now_us = assessment.ledger.last_fact_us or 0
+    now_us = assessment.wear_state.last_fact_us or 0
     time_us, run_hours, model_mm, wear_mm = _history(connection, assessment.gearbox.id, outlook, now_us)
     readings = [(side, point) for side in (0, 1) for point in flank_points(outlook.life, side)]
     read_us = np.array([point.time_us for _, point in readings], dtype=np.float64)
@@ -60,7 +60,7 @@ def wear_chart(
 
     by_calendar = gear.due.p50 is not None
     if by_calendar:
-        past, read_at, hour = time_us, read_us, calendar_hours(assessment.ledger, 1) * HOUR_US
+        past, read_at, hour = time_us, read_us, calendar_hours(assessment.wear_state, 1) * HOUR_US
         x = calendar(min([past[0], *read_at]), past[-1] + reach_hours * hour, zone)
     else:
         past, read_at, hour = run_hours, np.interp(read_us, time_us, run_hours), 1.0

@@ -9,10 +9,11 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from monitor.decode.intake import Intake
-from monitor.engine import duty_update, wear_update
+from monitor.domain.facts import ABSENT, MISSING, POWER_KW, Inspection, Maintenance
+from monitor.engine.duty import update
 from monitor.engine.refresh import catch_up
-from monitor.facts import ABSENT, MISSING, POWER_KW, Inspection, Maintenance
+from monitor.engine.wear import replay
+from monitor.ingest.intake import Intake
 from monitor.store.journal import store_batch
 from tests.harness.site import DAY, HOUR, START, Site
 
@@ -106,7 +107,7 @@ def test_facts_as_they_happen_on_each_database(any_site):
 
 def test_the_size_of_a_step_changes_nothing(monkeypatch):
     expected = undisturbed(1)
-    monkeypatch.setattr(duty_update, "_STEP_HOURS", 2)
-    monkeypatch.setattr(wear_update, "_STEP_HOURS", 5)
+    monkeypatch.setattr(update, "_STEP_HOURS", 2)
+    monkeypatch.setattr(replay, "_STEP_HOURS", 5)
     assert fresh_outcome([facts(1)]) == expected
     assert expected[0][0]["operating_hours"] * HOUR > DAY / 2

@@ -7,8 +7,8 @@ import pytest
 
 from models import BUILT_IN_DESIGNS
 from monitor.config.schema import Gearbox, GearboxSettings
-from monitor.engine.intervals import split_at, to_intervals
-from monitor.facts import ABSENT, AMPS, MISSING, RECORD, TORQUE_NM
+from monitor.domain.facts import ABSENT, AMPS, MISSING, RECORD, TORQUE_NM
+from monitor.engine.duty.intervals import split_at, to_intervals
 from tests.harness.site import HOUR, LOCO, START, gear, steady
 
 GEARBOX = Gearbox(
@@ -115,7 +115,7 @@ def test_a_gap_makes_only_the_early_bound_earlier_unless_silence_means_off(site)
 
 
 def test_a_sample_from_2099_or_next_year_does_not_freeze_the_gearbox(site, monkeypatch):
-    monkeypatch.setattr("monitor.engine.wear_update.now_us", lambda: round((START + 3 * HOUR) * 1e6))
+    monkeypatch.setattr("monitor.engine.wear.replay.now_us", lambda: round((START + 3 * HOUR) * 1e6))
     site.send("telemetry", [*steady(1), *steady(0, start=4070908800), *steady(0, start=START + 8760 * HOUR)])
     site.state()
     site.send("telemetry", steady(2))

@@ -6,9 +6,9 @@ from click.testing import CliRunner
 
 from monitor.cli import cli
 from monitor.config.load import load_config
-from monitor.files.options import Options
-from monitor.files.run import FileImport
-from monitor.files.sink import DryRun
+from monitor.ingest.files.options import Options
+from monitor.ingest.files.run import FileImport
+from monitor.ingest.files.sink import DryRun
 from monitor.times import iso
 
 
@@ -69,7 +69,7 @@ def read(tmp_path, two_locomotives):
 
 @pytest.fixture
 def small_chunks(monkeypatch):
-    monkeypatch.setattr("monitor.files.table.CHUNK_ROWS", 100)
+    monkeypatch.setattr("monitor.ingest.files.table.CHUNK_ROWS", 100)
 
 
 @pytest.fixture

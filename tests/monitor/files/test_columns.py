@@ -4,8 +4,8 @@ import math
 
 import pytest
 
+from monitor.domain.facts import POWER_KW, TORQUE_NM, WEAR_MM, gear_key
 from monitor.errors import UsageError
-from monitor.facts import POWER_KW, TORQUE_NM, WEAR_MM, gear_key
 
 
 def table(header, *rows, separator=","):

@@ -4,8 +4,8 @@ from datetime import date
 import openpyxl
 import pytest
 
+from monitor.domain.facts import Inspection
 from monitor.errors import UsageError
-from monitor.facts import Inspection
 from monitor.times import parse_time
 
 DAY_US = parse_time("2026-03-13")

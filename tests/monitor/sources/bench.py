@@ -4,9 +4,9 @@ import json
 import math
 
 from monitor.config.load import load_config
-from monitor.decode.intake import Intake
-from monitor.facts import MISSING, WEAR_MM, gear_key
-from monitor.sources.router import Router
+from monitor.domain.facts import MISSING, WEAR_MM, gear_key
+from monitor.ingest.intake import Intake
+from monitor.ingest.messages.router import Router
 
 NOON_S = 1772366400
 GEARBOXES = """

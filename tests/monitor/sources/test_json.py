@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from monitor.decode.limits import MAX_BATCH, MAX_PAYLOAD_BYTES
-from monitor.sources import clock
+from monitor.ingest.limits import MAX_BATCH, MAX_PAYLOAD_BYTES
+from monitor.ingest.messages import clock
 from monitor.times import from_datetime
 from tests.monitor.sources.bench import NOON_S
 

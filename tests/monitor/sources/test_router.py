@@ -5,7 +5,7 @@ import sys
 import pytest
 from paho.mqtt.client import topic_matches_sub
 
-from monitor.sources.topics import covers, without_repeats
+from monitor.ingest.messages.topics import covers, without_repeats
 from tests.monitor.sources.bench import NOON_S
 
 NATIVE = {"time": NOON_S, "speed_rpm": 400, "power_kw": 500}
@@ -62,7 +62,7 @@ def test_matching_and_covering_agree_with_paho():
 def test_jmespath_and_protobuf_load_only_for_a_source(bench):
     script = (
         "import sys, pathlib; from monitor.config.load import load_config;"
-        "from monitor.decode.intake import Intake; from monitor.sources.router import Router;"
+        "from monitor.ingest.intake import Intake; from monitor.ingest.messages.router import Router;"
         "config = load_config(pathlib.Path(sys.argv[1])); Router(config, Intake(config.gearboxes), {});"
         "print([name for name in ('jmespath', 'google.protobuf') if name in sys.modules])"
     )

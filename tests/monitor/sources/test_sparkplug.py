@@ -4,8 +4,8 @@ import random
 import pytest
 from sparkplub_b_packets.core import sparkplug_b
 
-from monitor.decode.limits import MAX_BATCH
-from monitor.sources import sparkplug, sparkplug_nodes
+from monitor.ingest.limits import MAX_BATCH
+from monitor.ingest.messages import sparkplug, sparkplug_nodes
 from tests.monitor.sources.tahu import Payload, Type, bd_seq, message, ms
 from tests.shared_data import shared_file
 

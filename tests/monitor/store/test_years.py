@@ -5,10 +5,10 @@ import pytest
 
 from monitor.config.schema import Database as DatabaseSettings
 from monitor.daemon.housekeeping import Housekeeping
-from monitor.decode.intake import Intake
+from monitor.domain.facts import POWER_KW
 from monitor.engine.refresh import catch_up
 from monitor.errors import UsageError
-from monitor.facts import POWER_KW
+from monitor.ingest.intake import Intake
 from monitor.store.imports import Counts, Import, undo_import
 from monitor.store.purge import expire_chunk
 from monitor.times import now_us

@@ -1,0 +1,1 @@
+"""The shapes of teeth and of their meshes."""

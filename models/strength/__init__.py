@@ -1,0 +1,1 @@
+"""What teeth can bear, new and worn."""

@@ -1,0 +1,1 @@
+"""Gears and meshes in their gearbox, and the load on each."""

@@ -1,0 +1,1 @@
+"""The wear laws, and how a flank's profile grows under them."""

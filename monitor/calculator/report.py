@@ -1,0 +1,213 @@
+"""Everything that `life` reports on one design under one duty. Field names are the keys of its JSON."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.arrays import COAST, DRIVE, PITTING, Floats
+from models.strength.bending import root_factors
+from models.strength.worn_tooth import END_OF_LIFE_PCT
+from models.train.gear import GearModel, Limit
+from models.train.gearbox import GearboxModel
+from models.train.stage import StageModel
+from monitor.calculator.duty import Duty, Load
+from monitor.calculator.lives import GearLife, gear_lives, shortest
+
+
+@dataclass(frozen=True)
+class FlankPoint:
+    height_mm: float  # over the reference circle
+    pressure_mpa: float  # new flanks, greatest load of the duty
+    drive_wear_mm: float
+    coast_wear_mm: float
+
+
+@dataclass(frozen=True)
+class GearReport:
+    id: str
+    material: str
+    teeth: int
+    profile_shift: float
+    reference_diameter_mm: float
+    tip_diameter_mm: float
+    thickness_mm: float
+    y_f: float
+    y_s: float
+    y_i: float
+    size_factor: float
+    root_stress_mpa: float  # new tooth, equivalent torque
+    bending_safety: float
+    static_safety: float
+    k_h_alpha: float  # at the greatest load of the duty
+    pitting_hours: float
+    wear_limit_mm: float | None
+    wear_life_hours: float
+    life_hours: float
+    limited_by: Limit
+    # The next four are at the report's `wear_at_hours`.
+    wear_mm: float
+    relative_wear_pct: float
+    k_u: float
+    flank: list[FlankPoint]
+
+
+@dataclass(frozen=True)
+class StageReport:
+    name: str
+    teeth: str
+    module_mm: float
+    ratio: float
+    centre_distance_mm: float
+    working_pressure_angle_deg: float
+    contact_ratio: float
+    overlap_ratio: float
+    contact_length_mm: float  # the least
+    k_v: float  # the greatest of the duty
+    entry_pressure_mpa: float
+    pitch_pressure_mpa: float
+    exit_pressure_mpa: float
+    max_pressure_mpa: float
+    resonant_bands_rpm: list[tuple[float, float]]  # at the input shaft
+    gears: list[GearReport]
+
+
+@dataclass(frozen=True)
+class Report:
+    design: str
+    illustrative: bool
+    duty: tuple[Load, ...]
+    wear_life_hours: float
+    life_hours: float
+    limited_by: Limit
+    gear: str
+    min_bending_safety: float
+    wear_at_hours: float
+    stages: list[StageReport]
+    warnings: list[str]
+    notes: list[str]
+
+
+def build_report(model: GearboxModel, duty: Duty) -> Report:
+    lives = gear_lives(model, duty)
+    first = shortest(lives)
+    # A design too weak from the start has no life to draw, so show how it would wear out.
+    wear_at_hours = first.life_hours or min(life.worn_out_hours for life in lives)
+    if math.isinf(wear_at_hours):
+        wear_at_hours = 0.0
+    exposure = duty.exposure_per_hour(model)
+    depth = model.advance(model.new_depth(), exposure * wear_at_hours)
+    gears = [_gear_report(*each, duty) for each in zip(model.gears, lives, exposure, depth, strict=True)]
+    stages = [_stage_report(stage, duty, gears[2 * n : 2 * n + 2]) for n, stage in enumerate(model.stages)]
+    return Report(
+        design=model.design.name,
+        illustrative=model.design.illustrative,
+        duty=duty.loads,
+        wear_life_hours=min(life.wear_life_hours for life in lives),
+        life_hours=first.life_hours,
+        limited_by=first.limited_by,
+        gear=first.gear,
+        min_bending_safety=model.design.min_bending_safety,
+        wear_at_hours=wear_at_hours,
+        stages=stages,
+        warnings=_warnings(model, duty, gears, lives),
+        notes=_notes(model),
+    )
+
+
+def _greatest_load(stage: StageModel, duty: Duty) -> float:
+    return float(stage.load(duty.torque_nm, duty.speed_rpm).max())
+
+
+def _gear_report(gear: GearModel, life: GearLife, exposure: Floats, depth: Floats, duty: Duty) -> GearReport:
+    stage = gear.stage_model
+    load = _greatest_load(stage, duty)
+    form, notch = root_factors(stage.geometry, gear.tooth)
+    relative_wear = gear.relative_wear_pct(float(depth.max(axis=1).sum()))
+    damage_per_hour = float(exposure[:, PITTING].max())
+    points = np.stack([gear.height_mm, stage.pressure_mpa * math.sqrt(load), depth[DRIVE], depth[COAST]], 1)
+    return GearReport(
+        id=gear.id,
+        material=gear.gear.material.name,
+        teeth=gear.gear.teeth,
+        profile_shift=gear.gear.profile_shift,
+        reference_diameter_mm=2 * gear.circles.reference,
+        tip_diameter_mm=2 * gear.circles.tip,
+        thickness_mm=gear.new_thickness_mm,
+        y_f=form,
+        y_s=notch,
+        y_i=gear.worn_tooth_rule.root_form,
+        size_factor=gear.size_factor,
+        root_stress_mpa=gear.rated_root_stress_mpa * float(gear.equivalent_load(exposure).max()),
+        bending_safety=life.bending_safety,
+        static_safety=float(gear.static_safety(duty.torque_nm, duty.speed_rpm).min()),
+        k_h_alpha=gear.k_h_alpha(load * stage.rated_torque_nm),
+        pitting_hours=1 / damage_per_hour if damage_per_hour else math.inf,
+        wear_limit_mm=gear.wear_limit_mm,
+        wear_life_hours=life.wear_life_hours,
+        life_hours=life.life_hours,
+        limited_by=life.limited_by,
+        wear_mm=float(depth.max()),
+        relative_wear_pct=relative_wear,
+        # Life ends on reaching 30 %, where K_u jumps; interpolation must not land beyond the jump.
+        k_u=gear.k_u(min(relative_wear, END_OF_LIFE_PCT), pitted=False),
+        flank=[FlankPoint(*point) for point in points.tolist()],
+    )
+
+
+def _stage_report(model: StageModel, duty: Duty, gears: list[GearReport]) -> StageReport:
+    geometry = model.geometry
+    pressures = [point.pressure_mpa for point in gears[0].flank]
+    return StageReport(
+        name=model.stage.name,
+        teeth=model.stage.kind,
+        module_mm=model.stage.module_mm,
+        ratio=model.stage.ratio,
+        centre_distance_mm=geometry.centre_distance,
+        working_pressure_angle_deg=math.degrees(geometry.working_angle),
+        contact_ratio=geometry.contact_ratio,
+        overlap_ratio=geometry.overlap_ratio,
+        contact_length_mm=float(model.contact_length_mm.min()),
+        k_v=float(model.k_v(duty.speed_rpm).max()),
+        entry_pressure_mpa=pressures[0],
+        pitch_pressure_mpa=model.pitch_pressure_mpa * math.sqrt(_greatest_load(model, duty)),
+        exit_pressure_mpa=pressures[-1],
+        max_pressure_mpa=max(pressures),
+        resonant_bands_rpm=list(model.speed_table.bands_rpm) if model.speed_table else [],
+        gears=gears,
+    )
+
+
+def _warnings(model: GearboxModel, duty: Duty, gears: list[GearReport], lives: list[GearLife]) -> list[str]:
+    warnings = []
+    least_safety, life_hours = model.design.min_bending_safety, shortest(lives).life_hours
+    for gear, life in zip(gears, lives, strict=True):
+        if gear.static_safety < 1:
+            warnings.append(f"{gear.id} breaks at the peak torque: static safety {gear.static_safety:.2f}.")
+        if gear.bending_safety < least_safety:
+            warnings.append(
+                f"{gear.id} is too weak even when new: fatigue safety {gear.bending_safety:.2f}, "
+                f"below the minimum of {least_safety:g}."
+            )
+        if gear.pitting_hours < life_hours:
+            pitted_hours = max(life.pitted_life_hours, gear.pitting_hours)
+            outcome = f"; if it does, life ends at {pitted_hours:,.0f} h" if pitted_hours < life_hours else ""
+            warnings.append(f"{gear.id} may pit from {gear.pitting_hours:,.0f} h{outcome}.")
+    speeds = np.abs(duty.speed_rpm)
+    warnings += [
+        f"Stage {name} resonates in this duty: avoid {low:,.0f} to {high:,.0f} rpm at the input."
+        for low, high, name in model.resonant_bands_rpm
+        if ((speeds > low) & (speeds <= high)).any()
+    ]
+    return warnings
+
+
+def _notes(model: GearboxModel) -> list[str]:
+    notes = [model.design.note] if model.design.note else []
+    notes += [f"{stage.stage.name}: {note}" for stage in model.stages for note in stage.notes]
+    notes += [f"{gear.id}: {note}" for gear in model.gears for note in (*gear.notes, gear.k_u_note) if note]
+    notes.append(
+        "These are the model's hours for new gears. Dirt, oil and steel change the true wear rate "
+        "severalfold; only measurements can calibrate it."
+    )
+    return notes

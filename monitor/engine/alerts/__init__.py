@@ -1,0 +1,1 @@
+"""What is wrong, and the life of each alert."""

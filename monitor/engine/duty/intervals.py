@@ -1,0 +1,141 @@
+"""The time rule: from raw records, whole or partial, to intervals of known speed and torque."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from models.arrays import Floats
+from models.design import NM_RPM_PER_KW
+from monitor.config.schema import Gearbox
+from monitor.domain.facts import AMPS, TORQUE_NM, Records
+
+Times = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+# Near standstill, power is mostly losses and P/ω means little. A measured torque is never capped.
+CRAWL_SHARE_OF_RATED_SPEED = 0.05
+CRAWL_TIMES_RATED_TORQUE = 2.0
+_STALL_SHARE = 0.25
+
+
+class Intervals(NamedTuple):
+    """One entry for each time at which something was reported, lasting until the next."""
+
+    time_us: Times
+    # The part that is known, which comes first, and the rest if it may have been running.
+    known_us: Times
+    unobserved_us: Times
+    # Both 0 where unknown, and the speed also at standstill.
+    speed_rpm: Floats
+    torque_nm: Floats
+    # The load as it was sent, or NaN if this report had none.
+    sent_load: Floats
+    is_sample: Flags
+    # False for an entry that only splits an interval.
+    is_report: Flags
+    maybe_running: Flags
+    # Much power at standstill, as when the speed sensor is dead.
+    stalled: Flags
+
+    def pick(self, which: slice | Flags | Times) -> "Intervals":
+        return Intervals(*(column[which] for column in self))  # type: ignore[arg-type]
+
+
+def to_intervals(records: Records, next_us: int | None, was_running: bool, gearbox: Gearbox) -> Intervals:
+    """`records` are of speed and load, in the order stored. `next_us` is the first report after them."""
+    gap_us = round(gearbox.settings.max_gap_s * 1e6)
+    time_us, (speed, load, volts), kind = _merge(records)
+    is_sample = np.isfinite(speed) | np.isfinite(load) | np.isfinite(volts)
+    sent_load = np.where(np.isfinite(load), load, np.nan)
+
+    last_good = _latest(np.isfinite(speed))
+    moving = np.where(
+        last_good >= 0, np.abs(speed[last_good]) >= gearbox.settings.standstill_rpm, was_running
+    )
+    kind = kind[_latest(~np.isnan(load))]
+    speed, speed_until = _hold(time_us, speed, gap_us)
+    load, load_until = _hold(time_us, load, gap_us)
+    if (kind == AMPS).any():
+        volts, volts_until = _hold(time_us, volts, gap_us)
+        load = np.where(kind == AMPS, load * volts / 1000, load)
+        load_until = np.where(kind == AMPS, np.minimum(load_until, volts_until), load_until)
+    speed_known, load_known = speed_until > time_us, load_until > time_us
+
+    length_us = np.diff(time_us, append=time_us[-1] if next_us is None else next_us)
+    until_us = np.where(moving, np.minimum(speed_until, load_until), speed_until)
+    known_us = np.where(length_us <= gap_us, np.clip(until_us - time_us, 0, length_us), 0)
+    maybe_running = moving | (~speed_known & load_known & (load != 0))
+    speed = np.where(moving & speed_known, speed, 0.0)
+    return Intervals(
+        time_us,
+        known_us,
+        np.where(maybe_running, length_us - known_us, 0),
+        speed,
+        _torque_nm(np.where(load_known, load, 0.0), kind, speed, gearbox),
+        sent_load,
+        is_sample,
+        np.ones(len(time_us), np.bool_),
+        maybe_running,
+        ~moving
+        & (kind != TORQUE_NM)
+        & (np.abs(load) * load_known > _STALL_SHARE * gearbox.design.rated_power_kw),
+    )
+
+
+def _merge(records: Records) -> tuple[Times, list[Floats], NDArray[np.uint8]]:
+    """One row for each time. Of each quantity it has the first good value stored, else MISSING, else NaN."""
+    time_us = np.ascontiguousarray(records["time_us"])
+    columns = [records[name].astype(np.float64) for name in ("speed_rpm", "load", "volts")]
+    if (time_us[1:] > time_us[:-1]).all():
+        return time_us, columns, records["kind"]
+    chosen = []
+    for values in columns:
+        order = np.lexsort((np.isinf(values) + 2 * np.isnan(values), time_us))
+        chosen.append(order[np.append(True, np.diff(time_us[order]) > 0)])
+    merged = [values[rows] for values, rows in zip(columns, chosen, strict=True)]
+    return time_us[chosen[0]], merged, records["kind"][chosen[1]]
+
+
+def _latest(present: Flags) -> Times:
+    """For each row, the last row up to it that is marked, or -1."""
+    return np.maximum.accumulate(np.where(present, np.arange(len(present)), -1))
+
+
+def _hold(time_us: Times, values: Floats, gap_us: int) -> tuple[Floats, Times]:
+    """Each row's value in force, and until when; 0 and 0 where there is none."""
+    source = _latest(~np.isnan(values))
+    held = values[source]
+    good = (source >= 0) & np.isfinite(held)
+    return np.where(good, held, 0.0), np.where(good, time_us[source] + gap_us, 0)
+
+
+def _torque_nm(load: Floats, kind: NDArray[np.uint8], speed_rpm: Floats, gearbox: Gearbox) -> Floats:
+    design = gearbox.design
+    from_power = np.divide(load * NM_RPM_PER_KW, speed_rpm, out=np.zeros_like(load), where=speed_rpm != 0)
+    crawling = np.abs(speed_rpm) < CRAWL_SHARE_OF_RATED_SPEED * design.rated_speed_rpm
+    cap_nm = np.where(crawling, CRAWL_TIMES_RATED_TORQUE * design.rated_torque_nm, np.inf)
+    return np.where(kind == TORQUE_NM, load, np.clip(from_power, -cap_nm, cap_nm))
+
+
+def split_at(intervals: Intervals, cuts_us: Times) -> Intervals:
+    """Split the known part of each interval at the cuts inside it."""
+    owner = np.searchsorted(intervals.time_us, cuts_us) - 1
+    inside = (owner >= 0) & (cuts_us < (intervals.time_us + intervals.known_us)[owner])
+    if not inside.any():
+        return intervals
+    time_us = np.concatenate([intervals.time_us, cuts_us[inside]])
+    order = np.argsort(time_us, kind="stable")
+    source = np.concatenate([np.arange(len(intervals.time_us)), owner[inside]])[order]
+    whole, time_us = intervals.pick(source), time_us[order]
+    is_report = time_us == whole.time_us
+    is_last_part = np.append(is_report[1:], True)
+    end_us = np.where(is_last_part, whole.time_us + whole.known_us, np.roll(time_us, -1))
+    return whole._replace(
+        time_us=time_us,
+        known_us=end_us - time_us,
+        unobserved_us=np.where(is_last_part, whole.unobserved_us, 0),
+        sent_load=np.where(is_report, whole.sent_load, np.nan),
+        is_sample=whole.is_sample & is_report,
+        is_report=is_report,
+    )

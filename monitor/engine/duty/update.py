@@ -1,0 +1,127 @@
+"""Bring the stored hours of duty in line with the raw samples, a bounded stretch at a time."""
+
+from itertools import accumulate, takewhile
+
+import numpy as np
+from sqlalchemy import Connection
+
+from monitor.config.schema import Gearbox
+from monitor.domain.facts import WEAR_MM, Maintenance
+from monitor.engine.duty import hourly
+from monitor.engine.duty.intervals import Times, split_at, to_intervals
+from monitor.store import duty, events, samples
+from monitor.store.duty import Carry, DutyHour
+from monitor.times import FOREVER_US, HOUR_US, floor_hour
+
+_STEP_HOURS = 1000
+_STEP_RECORDS = 4000
+# A burst of inspections splits an hour only once in this long.
+_INSPECTION_CUT_US = HOUR_US // 2
+
+
+def first_hour_touched(connection: Connection, gearbox: str, news_us: int) -> int:
+    """A new fact also ends the interval of the sample before it."""
+    earlier = duty.with_sample_before(connection, gearbox, news_us)
+    if earlier is None or floor_hour(earlier.start_us) == floor_hour(news_us):
+        return floor_hour(news_us)
+    # Unless that is the last sample and stays so, as while only a wear sensor reports.
+    was_last = earlier.end_us == earlier.last_us and not earlier.gap_after_s
+    if was_last and samples.next_load_us(connection, gearbox, floor_hour(news_us)) is None:
+        return floor_hour(news_us)
+    return floor_hour(earlier.start_us)
+
+
+def update_duty(
+    connection: Connection, gearbox: Gearbox, from_us: int, sealed_before_us: int | None
+) -> int | None:
+    """Recompute from that hour on. Returns the hour to go on from, or None when all is done."""
+    raw_hours = samples.hours_from(connection, gearbox.id, from_us, _STEP_HOURS + 1)
+    sealed = None
+    if sealed_before_us and from_us < sealed_before_us:
+        sealed = duty.next_sealed(connection, gearbox.id, from_us, sealed_before_us)
+    sealed_us = floor_hour(sealed.start_us) if sealed else FOREVER_US
+    if sealed_us == from_us:
+        return _update_sealed(connection, gearbox, from_us, raw_hours[0][0] if raw_hours else FOREVER_US)
+    totals = accumulate(count for _, count in raw_hours[:_STEP_HOURS])
+    taken = max(1, sum(total <= _STEP_RECORDS for total in totals))
+    to_us = min(sealed_us, raw_hours[taken][0] if taken < len(raw_hours) else FOREVER_US)
+    hours = _from_raw(connection, gearbox, from_us, to_us, sealed is not None)
+    duty.delete_unsealed(connection, gearbox.id, from_us, to_us)
+    duty.save(connection, gearbox.id, hours)
+    return None if to_us == FOREVER_US else to_us
+
+
+def _next_report_us(connection: Connection, gearbox: str, hour_us: int, sealed_ahead: bool) -> int | None:
+    raw_us = samples.next_load_us(connection, gearbox, hour_us)
+    sealed = (
+        duty.next_sealed_with_load(connection, gearbox, hour_us, raw_us or FOREVER_US)
+        if sealed_ahead
+        else None
+    )
+    return sealed.begin_us if sealed else raw_us
+
+
+def _from_raw(
+    connection: Connection, gearbox: Gearbox, from_us: int, to_us: int, sealed_ahead: bool
+) -> list[DutyHour]:
+    # Values sent before the stretch may hold into it, and its last interval may be cut after it.
+    gap_us = round(gearbox.settings.max_gap_s * 1e6)
+    reach_us = from_us - gap_us
+    records = samples.load(connection, gearbox.id, floor_hour(reach_us), to_us, tidy=True)
+    previous = duty.previous(connection, gearbox.id, from_us)
+    carry = previous.detail.carry if previous else Carry()
+    cuts_us = _cuts(events.load(connection, gearbox.id, from_us, to_us + gap_us))
+    is_sensor = records["kind"] == WEAR_MM
+
+    hours: dict[int, DutyHour] = {}
+    if len(load := records[~is_sensor & (records["time_us"] >= reach_us)]):
+        next_us = (
+            None if to_us == FOREVER_US else _next_report_us(connection, gearbox.id, to_us, sealed_ahead)
+        )
+        intervals = split_at(to_intervals(load, next_us, carry.running, gearbox), cuts_us)
+        intervals = intervals.pick(slice(*np.searchsorted(intervals.time_us, [from_us, to_us])))
+        if len(intervals.time_us):
+            hours = {hour.start_us: hour for hour in hourly.load_hours(intervals, cuts_us, carry, gearbox)}
+
+    without_load = set()
+    for start_us, sensor in hourly.sensor_hours(
+        records[is_sensor & (records["time_us"] >= from_us)], cuts_us
+    ):
+        if start_us not in hours:
+            hours[start_us] = hourly.idle_hour(start_us, sensor.last[-1][0], carry, gearbox.design)
+            without_load.add(start_us)
+        hours[start_us].detail.sensors.append(sensor)
+    for start_us in sorted(hours):
+        if start_us in without_load:
+            hours[start_us].detail.carry = carry
+        carry = hours[start_us].detail.carry
+    return list(hours.values())
+
+
+def _cuts(found: list[events.Event]) -> Times:
+    """Where an hour is split, so that wear falls on the right side of a change or a reading."""
+    changes = [event.time_us for event in found if isinstance(event, Maintenance)]
+    readings = {event.time_us // _INSPECTION_CUT_US: event.time_us for event in reversed(found)}
+    return np.array(sorted({*changes, *readings.values()}), np.int64)
+
+
+def _update_sealed(connection: Connection, gearbox: Gearbox, from_us: int, raw_us: int) -> int | None:
+    """Sealed hours keep their running, but follow a corrected design and a gap that was filled."""
+    found = duty.load(connection, gearbox.id, from_us, raw_us, 10 * _STEP_HOURS)
+    hours = list(takewhile(lambda hour: hour.sealed, found))
+    if len(hours) > _STEP_HOURS and floor_hour(hours[_STEP_HOURS].start_us) > from_us:
+        hours = [hour for hour in hours if hour.start_us < floor_hour(hours[_STEP_HOURS].start_us)]
+    to_us = floor_hour(hours[-1].start_us) + HOUR_US if hours else from_us + HOUR_US
+    next_us = _next_report_us(connection, gearbox.id, to_us, sealed_ahead=True)
+    changed = []
+    for hour in reversed(hours):
+        before = (hour.gap_after_s, hour.detail.design_key)
+        if hour.first_us is not None or hour.end_us > hour.begin_us:
+            running = next_us is not None and hour.detail.carry.running
+            hour.gap_after_s = max(0, (next_us or 0) - hour.end_us) / 1e6 if running else 0.0
+            next_us = hour.begin_us
+        hourly.redesigned(hour, gearbox.design)
+        if before != (hour.gap_after_s, hour.detail.design_key):
+            changed.append(hour)
+    duty.save(connection, gearbox.id, changed)
+    return to_us

@@ -1,0 +1,1 @@
+"""From duty, measurements and fittings to each gear's wear and remaining life."""

@@ -1,0 +1,245 @@
+"""A file's time columns as UTC: dates, Unix times, spreadsheet days, and times counted from a start."""
+
+import re
+from datetime import datetime, tzinfo
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from monitor.errors import UsageError
+from monitor.ingest.files.columns import Column
+from monitor.ingest.files.date_order import ORDER_NAMES, find_order, mixed_orders, order_in_heading
+from monitor.ingest.files.dates import Ints, Mask, Shaped, by_shape, form_of, midnight_us
+from monitor.ingest.files.file_zone import find_zone
+from monitor.ingest.files.names import TIME_UNITS_US, words
+from monitor.ingest.files.options import Options
+from monitor.ingest.files.report import Report
+from monitor.ingest.files.table import Chunk, Table
+from monitor.ingest.files.zones import abbreviation_us, to_utc
+from monitor.ingest.limits import EARLIEST_US, latest_us
+from monitor.times import DAY_US, SECOND_US, from_datetime, iso, parse_time, to_datetime
+
+_SPREADSHEET_DAY_OF_1970 = 25_569
+_SPREADSHEET_DAYS = [us // DAY_US + _SPREADSHEET_DAY_OF_1970 for us in (EARLIEST_US, latest_us())]
+
+
+class Moments(NamedTuple):
+    time_us: Ints
+    # Above 0 in the hour that comes twice, where the time may be this much later.
+    later_us: Ints
+    faults: dict[int, str]
+
+
+class TimeColumns:
+    def __init__(self, columns: list[Column], table: Table, options: Options, zone: tzinfo, report: Report):
+        self._table, self._report = table, report
+        forms = [form_of(table.sample_of(column.index)) for column in columns]
+        if len(columns) == 2 and (forms[0] == "clock" or forms[1] == "date"):
+            columns = columns[::-1]
+        self.columns = columns
+        self._label = " and ".join(repr(column.name) for column in columns)
+        below = [row[c.index] for c in columns for row in table.below if c.index < len(row)]
+        heading = " ".join([*(column.name for column in columns), *below])
+        self._zone, self._zone_source, self._zone_doubt = find_zone(options, heading, table, zone)
+        self._given_order = options.date_order or order_in_heading(heading)
+        self._order = self._given_order
+        self._packed_clock = any(
+            re.fullmatch(r"\d{5,6}", cell) for cell in table.sample_of(columns[-1].index)
+        )
+        self._start_us = _parse_start(options.start, self._zone) if options.start else None
+        self._last_clock_us: int | None = None
+        self._clock_days = 0
+        width = max(column.index for column in columns)
+        sample = self._cells(Chunk([row for row in table.sample if len(row) > width], 0, {}))
+        self._form = form_of(sample)
+        named = [word for word in words(heading.casefold()) if word in TIME_UNITS_US]
+        self._unit = options.units.get("time") or (named[-1] if named and self._form == "number" else None)
+        report.say(f"time: {self._label}")
+        self._check_form(sample, heading)
+
+    def _check_form(self, sample: list[str], heading: str) -> None:
+        needs_start = f"{self._label} holds no dates; give the time that it counts from with --start"
+        if self._start_us is not None:
+            if self._form == "moment" or (self._form == "date" and not sample[0].strip().isdigit()):
+                raise UsageError(f"--start is for relative times, but {self._label} holds dates")
+        elif self._form == "clock":
+            raise UsageError(f"{needs_start}, or add the date's column with a second --time")
+        elif self._form == "number":
+            numbers = np.concatenate([_numbers(group) for group in by_shape(sample) if group.is_number])
+            if np.median(numbers) * min(SECOND_US, TIME_UNITS_US[self._unit or "s"]) >= EARLIEST_US:
+                return
+            if np.mean(_is_spreadsheet_day(numbers)) < 0.9 or TIME_UNITS_US[self._unit or "d"] != DAY_US:
+                raise UsageError(needs_start)
+            # A counter of seconds passes through the same numbers, but with few decimals.
+            round_numbers = np.allclose(numbers, numbers.round(3), rtol=0, atol=1e-7)
+            dated = self._report.kind != "telemetry" or re.search("date|datum|дата", heading.casefold())
+            if round_numbers and not dated and not self._unit:
+                raise UsageError(
+                    f"{needs_start}, or say with --unit time=d that these are a spreadsheet's days"
+                )
+
+    def _cells(self, chunk: Chunk) -> list[str]:
+        cells = chunk.column(self.columns[0].index)
+        if len(self.columns) == 1:
+            return cells
+        dates = {cell: _date_part(cell) for cell in set(cells)}
+        clocks = chunk.column(self.columns[1].index)
+        if any(group.form != "clock" for group in by_shape(clocks)):
+            clocks = [_clock_part(cell, self._packed_clock) for cell in clocks]
+        # Without its clock time a date must not pass for midnight.
+        return [f"{dates[date]} {clock or '?'}" for date, clock in zip(cells, clocks, strict=True)]
+
+    def read(self, chunk: Chunk) -> Moments:
+        cells = self._cells(chunk)
+        time_us, later_us = np.zeros((2, len(cells)), np.int64)
+        valid, local, clocks = np.zeros((3, len(cells)), bool)
+        for group in by_shape(cells):
+            rows, form = group.rows, group.form
+            if form == "number" or (group.is_number and self._start_us is not None):
+                time_us[rows], valid[rows], local[rows] = self._from_numbers(group)
+            elif form in ("date", "moment"):
+                time_us[rows], valid[rows], local[rows] = self._from_dates(group)
+            elif form == "clock" and self._start_us is not None:
+                time_us[rows], valid[rows] = group.clock_us()
+                clocks[rows] = valid[rows]
+        if clocks.any():
+            time_us[clocks], local[clocks] = self._from_clocks(time_us[clocks])
+        local &= valid
+        if local.any():
+            if self._zone_doubt:
+                raise UsageError(f"the times have no zone, and {self._zone_doubt}; name it with --timezone")
+            self._report.say(f"times without a zone: taken as {self._zone} ({self._zone_source})")
+            time_us[local], later_us[local] = to_utc(time_us[local], self._zone)
+        faults = {
+            row: f"time {cells[row][:40]!r} is not a time that we can read"
+            if cells[row].strip(" ?")
+            else "no time"
+            for row in np.flatnonzero(~valid).tolist()
+        }
+        for row in np.flatnonzero(later_us < 0).tolist():
+            faults[row] = f"time {cells[row]!r} never was in {self._zone}, as the clocks went forward"
+            self._report.warn(
+                f"some times do not exist in {self._zone}. If the logger's clock never changes, all its "
+                "summer times are an hour off: import with a fixed offset, as in --timezone +01:00"
+            )
+        return Moments(time_us, later_us, faults)
+
+    def _from_dates(self, group: Shaped) -> tuple[Ints, Mask, bool]:
+        fields = group.date_fields()
+        order = group.own_order or self._open_order()
+        if self._given_order == "ymd" and group.text("a") == group.text("c") == "00":
+            order = "ymd"
+        time_us, valid = midnight_us(fields, order)
+        if not (group.own_order or self._given_order or valid.all()):
+            other = ~valid & midnight_us(fields, "dmy" if order == "mdy" else "mdy")[1]
+            if other.any():
+                raise mixed_orders(group.cells[int(other.argmax())])
+        clock_us, valid_clock = group.clock_us()
+        time_us, valid = time_us + clock_us, valid & valid_clock
+        name, sign = group.text("zone"), group.text("sign")
+        if sign:
+            hour, minute = group.fields("zone_hour", "zone_minute")
+            time_us -= (hour * 60 + minute) * 60 * SECOND_US * (-1 if sign == "-" else 1)
+            valid &= (hour < 24) & (minute < 60) & (name in ("", "utc", "gmt"))
+        elif name:
+            offset_us = abbreviation_us(name, self._zone)
+            if offset_us is None and self._zone_source != "by --timezone":
+                self._report.warn(
+                    f"the zone {name.upper()} is not known; name one that uses it with --timezone"
+                )
+            time_us, valid = time_us - (offset_us or 0), valid & (offset_us is not None)
+        return time_us, valid, not (sign or name)
+
+    def _open_order(self) -> str:
+        if self._order is None:
+            self._order = find_order(self._cells(chunk) for chunk in self._table.chunks())
+        self._report.say(f"dates: {ORDER_NAMES[self._order]}")
+        return self._order
+
+    def _from_numbers(self, group: Shaped) -> tuple[Ints, Mask, Mask]:
+        numbers = _numbers(group)
+        days = np.zeros(len(numbers), bool)
+        if self._start_us is not None:
+            unit = self._unit or "s"
+            self._report.say(f"times: counted in {unit} from {iso(self._start_us)}")
+            time_us = numbers * TIME_UNITS_US[unit]
+        else:
+            # As times.from_unix does it, by size.
+            time_us = numbers * np.select(
+                [numbers < 1e11, numbers < 1e14, numbers < 1e17], [1e6, 1e3, 1], 1e-3
+            )
+            days = _is_spreadsheet_day(numbers)
+            if days.any():
+                self._report.say("times: a spreadsheet's day numbers")
+                time_us[days] = _spreadsheet_us(numbers[days], group.shape)
+            if "e" in group.shape.lower() and group.shape.lower().partition("e")[0].count("0") < 10:
+                self._report.warn(f"times such as {group.cells[0]!r} have lost digits; export the file again")
+                time_us[~days] = np.nan
+        valid = np.abs(time_us) < 1e18
+        return np.where(valid, time_us, 0).round().astype(np.int64) + (self._start_us or 0), valid, days
+
+    def _from_clocks(self, clock_us: Ints) -> tuple[Ints, bool]:
+        """With a bare date for a start these are times of day. Otherwise they are the time elapsed."""
+        assert self._start_us is not None
+        start = to_datetime(self._start_us).astimezone(self._zone)
+        midnight = from_datetime(start.replace(tzinfo=None))
+        if self._last_clock_us is None:
+            self._last_clock_us = int(clock_us[0])
+            if midnight % DAY_US and clock_us[0] > 600 * SECOND_US:
+                raise UsageError(f"{self._label} seems to hold times of day; give --start the date alone")
+        days = self._clock_days + np.cumsum(np.diff(clock_us, prepend=self._last_clock_us) < -DAY_US // 2)
+        self._last_clock_us, self._clock_days = int(clock_us[-1]), int(days[-1])
+        if midnight % DAY_US:
+            self._report.say(f"times: hours, minutes and seconds from {iso(self._start_us)}")
+            return self._start_us + days * DAY_US + clock_us, False
+        self._report.say(f"times: times of day, from {start.date()} on")
+        return midnight + days * DAY_US + clock_us, True
+
+
+def _parse_start(text: str, zone: tzinfo) -> int:
+    try:
+        return from_datetime(datetime.fromisoformat(text.strip()), zone)
+    except ValueError:
+        try:
+            start_us = parse_time(text, zone)
+        except UsageError:
+            start_us = 0
+    if not EARLIEST_US <= start_us <= latest_us():
+        raise UsageError(f"--start {text!r} is not a time; write it as 2026-03-01T08:00:00")
+    return start_us
+
+
+def _numbers(group: Shaped) -> NDArray[np.float64]:
+    cells = [cell.replace(",", ".") for cell in group.cells] if "," in group.shape else group.cells
+    return np.array(cells, float).clip(-1e22, 1e22)
+
+
+def _is_spreadsheet_day(numbers: NDArray[np.float64]) -> Mask:
+    return (numbers >= _SPREADSHEET_DAYS[0]) & (numbers <= _SPREADSHEET_DAYS[1])
+
+
+def _spreadsheet_us(days: NDArray[np.float64], shape: str) -> NDArray[np.float64]:
+    """A whole second, if the decimals that were saved allow it, and else a whole millisecond."""
+    seconds = (days - _SPREADSHEET_DAY_OF_1970) * 86_400
+    decimals = len(re.sub(r"^[^.,]*.?", "", shape.strip()))
+    whole = np.abs(seconds - seconds.round()) <= 86_400 * 0.51 * 10.0**-decimals
+    return np.where(whole, seconds.round(), seconds.round(3)) * SECOND_US
+
+
+def _date_part(cell: str) -> str:
+    """A spreadsheet may save a date as its day number, or with midnight after it."""
+    if re.fullmatch(r"\d{5}([.,]0*)?", cell := cell.strip()):
+        return iso((int(cell[:5]) - _SPREADSHEET_DAY_OF_1970) * DAY_US)[:10]
+    return re.sub(r"[T ](0?0:00(:00(\.0+)?)?|12:00(:00)? AM)$", "", cell)
+
+
+def _clock_part(cell: str, packed: bool) -> str:
+    """A spreadsheet may save a clock time as a part of a day, or on its own day zero."""
+    cell = cell.strip()
+    if packed and cell.isdecimal():
+        return cell.zfill(6)
+    if re.fullmatch(r"0|0?[.,]\d+|\d[.,]\d+[eE]-\d+", cell):
+        day = np.array([float(cell.replace(",", ".")) % 1 + _SPREADSHEET_DAY_OF_1970])
+        return iso(round(_spreadsheet_us(day, cell)[0]))[11:-1]
+    return re.sub(r"^(1899-12-3[01]|1900-01-0[01]|1904-01-01)[T ]", "", cell)

@@ -1,0 +1,98 @@
+"""Local times into UTC, also across a change of the clocks."""
+
+import re
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+import numpy as np
+
+from monitor.ingest.files.dates import Ints
+from monitor.times import DAY_US, HOUR_US, SECOND_US, to_datetime
+
+_MINUTE_US = 60 * SECOND_US
+# Only those that mean one thing. CST, IST and BST count where the chosen zone uses them.
+_ABBREVIATIONS_H = {
+    **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2},
+    **{"eet": 2, "eest": 3, "msk": 3, "jst": 9, "awst": 8, "aest": 10, "aedt": 11},
+    **{"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
+}
+_OFFSET = r"([-+])(\d\d?)(?::?([0-5]\d))?"
+
+
+def parse_zone(name: str) -> tzinfo | None:
+    """A name such as Europe/Kyiv, or a fixed offset such as +02:00."""
+    if name.upper() in ("UTC", "GMT", "Z"):
+        return UTC
+    if (found := re.fullmatch(rf"(?:UTC|GMT)? ?{_OFFSET}", name.upper())) and int(found[2]) < 24:
+        offset = timedelta(hours=int(found[2]), minutes=int(found[3] or 0))
+        return timezone(-offset if found[1] == "-" else offset)
+    try:
+        return ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        return None
+
+
+def zone_in(text: str) -> tzinfo | None:
+    """The zone that a heading or a remark names, as in "Time (UTC+2)"."""
+    fixed = rf"(?i:(?<![A-Z])(?:UTC|GMT)|(?<=[a-z])(?-i:UTC|Utc))(?![A-Za-z])(?: ?{_OFFSET})?"
+    names = re.finditer(rf"[A-Z][a-z]+/[A-Z][\w/-]+|{fixed}", text)
+    if zone := next(filter(None, (parse_zone(found[0]) for found in names)), None):
+        return zone
+    word = re.search(r"\b(CET|EET|WET|MSK)\b", text)
+    return parse_zone(word[0].replace("MSK", "Europe/Moscow")) if word else None
+
+
+def abbreviation_us(name: str, zone: tzinfo) -> int | None:
+    for month in (1, 7):
+        moment = datetime(2025, month, 1, tzinfo=zone)
+        if (moment.tzname() or "").lower() == name:
+            return _offset_us(moment)
+    return _ABBREVIATIONS_H[name] * HOUR_US if name in _ABBREVIATIONS_H else None
+
+
+def _offset_us(moment: datetime) -> int:
+    return (moment.utcoffset() or timedelta()) // timedelta(microseconds=1)
+
+
+def to_utc(local_us: Ints, zone: tzinfo) -> tuple[Ints, Ints]:
+    """The times, and how much later each is if the clocks showed it twice. Negative if they never did."""
+
+    def offsets_us(times_us: Ints, fold: int) -> Ints:
+        distinct, places = np.unique(times_us, return_inverse=True)
+        moments = (to_datetime(us).replace(tzinfo=zone, fold=fold) for us in distinct.tolist())
+        return np.array([_offset_us(moment) for moment in moments], np.int64)[places]
+
+    later_us = np.zeros_like(local_us)
+    if (fixed := zone.utcoffset(None)) is not None:
+        return local_us - fixed // timedelta(microseconds=1), later_us
+    day_us = local_us - local_us % DAY_US
+    offset_us = offsets_us(day_us, 0)
+    changing = offset_us != offsets_us(day_us + DAY_US, 1)
+    minute_us = local_us[changing] - local_us[changing] % _MINUTE_US
+    offset_us[changing] = offsets_us(minute_us, 0)
+    later_us[changing] = offset_us[changing] - offsets_us(minute_us, 1)
+    return local_us - offset_us, later_us
+
+
+def unfold(times_us: Ints, later_us: Ints, begins_here: bool) -> tuple[Ints, bool]:
+    """Place one gearbox's rows, oldest first, in the hours that came twice; and whether their order told.
+
+    `begins_here` says that no row is older, and some are newer.
+    """
+    placed, certain = times_us.copy(), True
+    distinct = np.unique(times_us)
+    starts = distinct[np.diff(distinct, prepend=distinct[0] - 2 * DAY_US) > DAY_US]
+    for start in starts.tolist():
+        rows = np.flatnonzero((times_us >= start) & (times_us < start + DAY_US))
+        steps = np.diff(times_us[rows])
+        if np.count_nonzero(steps < 0) == 1:
+            second = np.arange(len(rows)) > np.argmax(steps < 0)
+        elif (steps > 0).all():
+            second = np.full(len(rows), begins_here and start == starts[0])
+            certain &= begins_here
+        else:
+            second = np.ones(len(rows), bool)
+            second[np.unique(times_us[rows], return_index=True)[1]] = False
+            certain &= len(rows) == 2
+        placed[rows[second]] += later_us[rows[second]]
+    return placed, certain

@@ -1,0 +1,1 @@
+"""MQTT payloads: our own, and gateways' as a `[[source]]` maps them."""

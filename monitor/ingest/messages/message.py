@@ -1,0 +1,30 @@
+"""One message on its way through the sources, and what became of it."""
+
+from dataclasses import dataclass, field
+
+from monitor.ingest.intake import Intake
+
+
+@dataclass(slots=True)
+class Message:
+    topic: str
+    payload: bytes
+    retained: bool
+    intake: Intake
+    # Why the message, or a part of it, was passed over without being wrong.
+    remarks: dict[str, None] = field(default_factory=dict)
+    _refused: set[tuple[str, str | None]] = field(default_factory=set)
+
+    def refuse(self, reason: str, gearbox: str | None = None) -> None:
+        """Once for each reason, however many items or sources run into it."""
+        if (reason, gearbox) not in self._refused:
+            self._refused.add((reason, gearbox))
+            self.intake.reject(self.topic, self.payload, reason, gearbox)
+
+    def remark(self, reason: str) -> None:
+        self.remarks[reason] = None
+
+    def may_use_arrival_time(self) -> bool:
+        if self.retained:
+            self.remark("retained and without its own time, so it would count again at every start")
+        return not self.retained

@@ -1,0 +1,77 @@
+"""The JSON payloads on our own inbound topics, and reading any JSON within the stated limits."""
+
+import json
+from typing import Any, Literal
+
+import msgspec
+import numpy as np
+
+from monitor.domain.facts import Flank
+from monitor.errors import Refused
+from monitor.ingest.limits import MAX_NESTING, MAX_PAYLOAD_BYTES
+
+
+class TelemetryPayload(msgspec.Struct, gc=False):
+    """Signed speed, and power or torque, at the input shaft. A wear sensor adds gear and wear_mm."""
+
+    time: int | float | str | None = None
+    speed_rpm: float | None = None
+    power_kw: float | None = None
+    torque_nm: float | None = None
+    gear: str | None = None
+    wear_mm: float | None = None
+
+
+class InspectionPayload(msgspec.Struct):
+    """Depth at the deepest point, or thickness on the reference circle, or pitting alone."""
+
+    gear: str
+    time: int | float | str | None = None
+    wear_mm: float | None = None
+    thickness_mm: float | None = None
+    sigma_mm: float | None = None
+    flank: Flank | None = None
+    pitting: bool | None = None
+    note: str | None = None
+
+
+class MaintenancePayload(msgspec.Struct):
+    """A new gear, or one turned round so that its flanks change places."""
+
+    gear: str
+    action: Literal["replace", "flip"]
+    time: int | float | str | None = None
+    note: str | None = None
+
+
+def check_size(payload: bytes) -> None:
+    if len(payload) > MAX_PAYLOAD_BYTES:
+        raise Refused(f"the payload is too large: {len(payload)} bytes, and the limit is {MAX_PAYLOAD_BYTES}")
+
+
+def check_nesting(payload: bytes) -> None:
+    if len(payload) <= MAX_NESTING or payload.count(b"[") + payload.count(b"{") <= MAX_NESTING:
+        return
+    # Brackets inside strings are text: drop the escapes, and keep what lies between strings.
+    bare = b"".join(payload.replace(b"\\\\", b"").replace(b'\\"', b"").split(b'"')[::2])
+    steps = np.frombuffer(bare.translate(_BRACKET_STEPS, _NOT_BRACKETS), np.int8)
+    if steps.cumsum(dtype=np.int32).max(initial=0) > MAX_NESTING:
+        raise Refused(f"the payload is nested deeper than the limit of {MAX_NESTING}")
+
+
+_BRACKET_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[{]}"))
+
+
+def read_json(payload: bytes) -> Any:
+    """NaN and Infinity come through, so that the caller can refuse the one value and keep the rest."""
+    check_size(payload)
+    check_nesting(payload)
+    try:
+        return msgspec.json.decode(payload)
+    except (msgspec.DecodeError, UnicodeError):
+        pass
+    try:
+        return json.loads(payload)
+    except ValueError as error:
+        raise Refused(f"malformed JSON: {error}") from None

@@ -1,0 +1,1 @@
+"""What the commands, the pages and the API all call."""

@@ -1,1 +1,0 @@
-"""Telemetry as gateways send it: the `[[source]]` mappings."""
