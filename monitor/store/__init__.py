@@ -1,1 +1,5 @@
-"""The database: facts, what is derived from them, and the views."""
+"""All SQL. To the rest of the application a `Connection` is only a handle, to pass back to these modules."""
+
+from sqlalchemy import Connection
+
+__all__ = ["Connection"]
