@@ -1,16 +1,21 @@
-"""python -m tests.benchmarks [NAME]...: those of docs/performance.md, or the ones named."""
+"""python -m tests.benchmarks [NAME [NUMBER]...]...: those of docs/performance.md, or the ones named."""
 
 import os
 import sys
 from importlib import import_module
 
 DEFAULT = ("intake", "files", "footprint", "growth")
-OTHERS = ("tables", "forecast", "lives", "dashboard", "fleet")
+OTHERS = ("tables", "forecast", "lives", "depots", "dashboard", "fleet")
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-names = sys.argv[1:] or DEFAULT
-if unknown := set(names) - {*DEFAULT, *OTHERS}:
-    sys.exit(f"no benchmark {', '.join(unknown)}; there are {', '.join(DEFAULT + OTHERS)}")
-for name in names:
+runs = []
+for word in sys.argv[1:] or DEFAULT:
+    if word.isdecimal() and runs:
+        runs[-1][1].append(int(word))
+    elif word in DEFAULT + OTHERS:
+        runs.append((word, []))
+    else:
+        sys.exit(f"no benchmark {word}; there are {', '.join(DEFAULT + OTHERS)}")
+for name, numbers in runs:
     print(f"\n{name}", flush=True)
-    import_module(f"tests.benchmarks.{name}").main()
+    import_module(f"tests.benchmarks.{name}").main(*numbers)
