@@ -97,6 +97,9 @@ class Gear:
     worn_form_slope: float = 0.0075
     pitch_errors_um: tuple[float, ...] = ()
     pitch_error_sd_um: float = 0.0
+    thickness_allowance_mm: float = 0.0
+    thinning_limit_mm: float | None = None
+    pitted_limit_pct: float = 20.0
 
     def __post_init__(self) -> None:
         _check_ranges(
@@ -111,6 +114,9 @@ class Gear:
             worn_form_slope=(0.001, 0.02),
             pitch_errors_um=(-2000, 2000),
             pitch_error_sd_um=(0, 500),
+            thickness_allowance_mm=(0, 20),
+            thinning_limit_mm=(0.001, 100),
+            pitted_limit_pct=(0.1, 100),
         )
         if self.pitch_errors_um and len(self.pitch_errors_um) != self.teeth:
             raise DesignError(
@@ -180,6 +186,7 @@ class Stage:
     pitch_error_distribution: Literal["normal", "uniform"] = "normal"
     pitch_error_seed: int = 0
     slices: int = 16
+    backlash_limit_mm: float | None = None
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[A-Za-z0-9_-]{1,40}", self.name):
@@ -205,6 +212,7 @@ class Stage:
             misalignment_um=(0, 2000),
             pitch_error_seed=(0, 2**32),
             slices=(4, MAX_SLICES),
+            backlash_limit_mm=(0.001, 200),
         )
         if self.arc_radius_mm is not None and self.helix_angle_deg:
             raise DesignError("arc_radius_mm and helix_angle_deg are both set: a tooth is one or the other")

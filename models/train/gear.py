@@ -10,6 +10,7 @@ import numpy as np
 
 from models.arrays import BENDING, CHANNELS, PITTING, WEAR, WORK, Floats
 from models.design import DesignError
+from models.geometry.gauges import Gauges
 from models.geometry.outline import ToothOutline, tooth_outline
 from models.geometry.pair import normal_thickness_mm
 from models.geometry.tooth import generated_tooth
@@ -53,8 +54,26 @@ class GearModel:
         )
         self.new_thickness_mm = normal_thickness_mm(stage, gear)
         self._thinning_per_depth = gear.pitch_wear_ratio / math.cos(math.radians(stage.pressure_angle_deg))
+        self.depth_per_thinning = 1 / self._thinning_per_depth
+        self.backlash_per_thinning = math.cos(math.radians(stage.pressure_angle_deg))
+        self.backlash_limit_mm = stage.backlash_limit_mm
+        self.mates: tuple[str, ...] = (stage.gear_ids[1 - index],)
+        # The factor, either way, by which an unmeasured gear's true rate may differ from the model's.
+        self.rate_doubt = 3.0
         self.wear_limit_mm = gear.wear_limit_mm
-        self.end_depth_mm = min(gear.wear_limit_mm or math.inf, self._depth_at(END_OF_LIFE_PCT))
+        self.thinning_limit_pct = min(
+            END_OF_LIFE_PCT, 100 * (gear.thinning_limit_mm or math.inf) / self.new_thickness_mm
+        )
+        self.end_depth_mm = min(gear.wear_limit_mm or math.inf, self._depth_at(self.thinning_limit_pct))
+        self._gauges = Gauges(
+            gear.teeth,
+            stage.module_mm,
+            math.radians(stage.pressure_angle_deg),
+            math.radians(stage.helix_angle_deg),
+            self.new_thickness_mm,
+            stage.face_width_mm,
+            self.circles,
+        )
 
         self.tooth = generated_tooth(geometry, index)
         if self.tooth.flank[0].min() <= 0:
@@ -98,6 +117,10 @@ class GearModel:
     def depth_from_thickness(self, thickness_mm: Quantity) -> Quantity:
         """Drive plus coast depth from a calliper reading; negative for a tooth thicker than nominal."""
         return (self.new_thickness_mm - thickness_mm) / self._thinning_per_depth
+
+    def thinning_mm(self, method: str, value_mm: float, setting: float | None = None) -> float:
+        """Thinning from the nominal size, by "thickness", "span", "over_pins" or "chord". See `Gauges`."""
+        return self._gauges.thinning_mm(method, value_mm, setting)
 
     def _depth_at(self, relative_wear_pct: float) -> float:
         return relative_wear_pct / self.relative_wear_pct(1.0)
@@ -157,8 +180,10 @@ class GearModel:
         spare = fatigue_safety / self.min_bending_safety
         weak_pct = self.worn_tooth_rule.wear_pct_at(spare, pitted) if spare >= 1 else -math.inf
         both = deepest.sum(axis=1)
-        limits: list[tuple[Floats, float, Limit]] = [(both, self._depth_at(END_OF_LIFE_PCT), "thinning")]
-        if weak_pct < END_OF_LIFE_PCT:
+        limits: list[tuple[Floats, float, Limit]] = [
+            (both, self._depth_at(self.thinning_limit_pct), "thinning")
+        ]
+        if weak_pct < self.thinning_limit_pct:
             limits.append((both, self._depth_at(weak_pct), "bending"))
         if self.wear_limit_mm is not None:
             limits.append((deepest.max(axis=1), self.wear_limit_mm, "wear_limit"))
