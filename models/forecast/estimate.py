@@ -93,6 +93,8 @@ def estimate_series(
     doubted, series, origin = (
         Screened((), series, 0.0) if believe_all else screen(series, rate, starts_new, noise.sigma)
     )
+    if model_rate is not None:
+        series = _worst_of_each_visit(series)
     if not len(series.usage):
         if expected_rate is not None and not curves:
             return _unmeasured(expected_rate, doubted)
@@ -127,6 +129,16 @@ def estimate_series(
         _wear=wear * limit,
         _last_rate=last_rate * limit,
     )
+
+
+def _worst_of_each_visit(series: Series) -> Series:
+    """Inspections at one usage are of several teeth. They show the level once, and no trend."""
+    worst: dict[tuple[float, int], int] = {}
+    for index, (usage, wear, sensor) in enumerate(zip(series.usage, series.wear, series.sensor, strict=True)):
+        visit = usage, index if sensor else -1
+        if visit not in worst or wear >= series.wear[worst[visit]]:
+            worst[visit] = index
+    return series if len(worst) == len(series.usage) else series.take(sorted(worst.values()))
 
 
 def _near_reading(level: float, series: Series, noise: Noise) -> float:

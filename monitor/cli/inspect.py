@@ -38,7 +38,7 @@ def command(
         )
     with open_site(config) as db:
         if withdraw is None:
-            reading = Inspection(
+            reading = Inspection.of(
                 time_us=given_time_us(time, config),
                 gear=named_gear(gear, gear_flag),
                 wear_mm=wear_mm,

@@ -167,6 +167,11 @@ class GearboxSettings(Struct, frozen=True, kw_only=True):
     standstill_rpm: Positive = 1
     silence_means_off: bool = False
     stale_after_s: NotNegative | None = None
+    unobserved_after_days: Positive = 4
+    hours_per_day: Annotated[float, Meta(gt=0, le=24)] | None = None
+    wheel_diameter_mm: Annotated[float, Meta(ge=50, le=10_000)] | None = None
+    group: Annotated[str, Meta(min_length=1, max_length=100)] | None = None
+    former_ids: tuple[str, ...] = ()
 
     @property
     def silence_allowed_s(self) -> float | None:

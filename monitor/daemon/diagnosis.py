@@ -5,10 +5,8 @@ import os
 from collections.abc import Iterator
 from typing import Any
 
-import msgspec
-
 from monitor.config.schema import Config
-from monitor.domain.facts import MISSING, WEAR_MM, Batch, gear_key
+from monitor.domain.facts import MISSING, WEAR_MM, Batch, Event, gear_key
 from monitor.errors import GearwatchError
 from monitor.ingest.intake import Intake
 from monitor.ingest.messages.router import Router
@@ -118,8 +116,10 @@ def _readings(batch: Batch, config: Config) -> Iterator[dict[str, Any]]:
                 | ({"gear": gears[key]} if kind == WEAR_MM else {})
                 | shown
             )
-    for gearbox, event in (*batch.inspections, *batch.maintenance):
-        fields = {
-            name: value for name, value in msgspec.to_builtins(event).items() if value not in (None, "")
-        }
+    events: list[tuple[str, Event]] = [*batch.inspections, *batch.maintenance]
+    for gearbox, event in events:
+        fields = {name: value for name, value in event.fields().items() if value not in (None, "")}
+        fields = {name: value for name, value in fields.items() if value or name != "as_new"}
         yield {"gearbox": gearbox, "time": iso(fields.pop("time_us"))} | fields
+    for gearbox, reading in batch.meters:
+        yield {"gearbox": gearbox, "time": iso(reading.time_us), reading.meter: reading.value}

@@ -54,9 +54,9 @@ class Scheduler:
             self._backlog |= (
                 abs(records[-1][0] - self._first_us.setdefault(gearbox, records[0][0])) >= HOUR_US
             )
-        if batch.records or batch.unit_slips:
+        if batch.records or batch.unit_slips or batch.meters:
             self._stored_at = now
-            self._next_round.update(batch.records, batch.unit_slips)
+            self._next_round.update(batch.records, batch.unit_slips, (id for id, _ in batch.meters))
         if batch.urgent:
             told = {gearbox for gearbox, _ in (*batch.inspections, *batch.maintenance)}
             for gearbox in batch.urgent - told:

@@ -185,7 +185,7 @@ class Worker:
         for id in self._config.gearboxes:
             if (left := progress.get(id)) is None:
                 raise DatabaseUnavailable(f"{id} is no longer ours in the database {self._db.name}")
-            if left.outdated or left.has_news:
+            if left.outdated or left.has_new_facts:
                 if not self._scheduler.is_in_next_round(id):
                     self._scheduler.soon([id])
             elif left.sisters_changed:

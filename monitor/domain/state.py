@@ -5,6 +5,8 @@ from typing import Literal
 
 from msgspec import UNSET, Struct, UnsetType, field
 
+from monitor.domain.reasons import Basis, Limit, VisitReason
+
 Severity = Literal["warning", "critical"]
 Health = Literal["ok", "warning", "critical"]
 AlertKind = Literal[
@@ -67,6 +69,7 @@ class NextInspection(Struct):
     hours: float
     date: date | None
     reason: str
+    code: VisitReason = "routine"
 
 
 class GearState(Struct, kw_only=True):
@@ -89,13 +92,16 @@ class GearState(Struct, kw_only=True):
     size_factor: float
     pitting_damage: float
     pitted: bool
-    limited_by: Literal["wear_limit", "thinning", "bending"]
+    limited_by: Limit
     remaining_hours: Range
+    remaining_km: Range | None = None
     due: Dates
     next_inspection: NextInspection
     last_measured: str | None
     fitted: str | None
+    serial: str | None = None
     operating_hours: float
+    assumed_hours: float = 0.0
     energy_kwh: float
     notes: list[str]
 
@@ -105,11 +111,14 @@ class GearboxState(Struct, kw_only=True):
 
     id: str
     design: str
+    group: str | None = None
     as_of: str | None
     severity: Health = "ok"
     samples: int
     operating_hours: float
     unobserved_hours: float
+    assumed_hours: float = 0.0
+    assumed_from: list[Basis] = field(default_factory=list)
     energy_kwh: float
     last_sample: str | None
     utilisation: float | None

@@ -59,14 +59,14 @@ class Refresher:
         gearbox = self._specs[gearbox_id][1]
 
         duty_us, wear_us = row.duty_dirty_us, row.wear_dirty_us
-        if row.news_us is not None:
-            hour_us = first_hour_touched(connection, gearbox_id, row.news_us)
+        if row.dirty_since_us is not None:
+            hour_us = first_hour_touched(connection, gearbox_id, row.dirty_since_us)
             duty_us, wear_us = (
                 hour_us if mark is None else min(mark, hour_us) for mark in (duty_us, wear_us)
             )
         if duty_us is not None:
             duty_us = update_duty(connection, gearbox, duty_us, row.sealed_before_us)
-        marks = {"news_us": None, "duty_dirty_us": duty_us, "wear_dirty_us": wear_us}
+        marks = {"dirty_since_us": None, "duty_dirty_us": duty_us, "wear_dirty_us": wear_us}
         if duty_us is not None:
             registry.update(connection, gearbox_id, **marks)
             return False
@@ -128,7 +128,7 @@ def catch_up(db: Database, ids: Collection[str] | None = None) -> list[dict[str,
             progress = registry.progress(connection)
         for gearbox in wanted:
             left = progress[gearbox]
-            if left.sisters_changed if second_pass else left.has_news or left.outdated:
+            if left.sisters_changed if second_pass else left.has_new_facts or left.outdated:
                 while refresher.step([gearbox]):
                     pass
     return stored_states(db, ids)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from models.design import NM_RPM_PER_KW
+from models.train.gear import GearModel
 from monitor.config.schema import Gearbox
 from monitor.domain.facts import (
     ABSENT,
@@ -20,20 +21,23 @@ from monitor.domain.facts import (
     Batch,
     Inspection,
     Maintenance,
+    Meter,
+    MeterReading,
     Records,
     Rejection,
     gear_key,
 )
 from monitor.errors import Refused, printable
-from monitor.ingest import limits
-from monitor.ingest.limits import GearLimits, Limits, limits_of
-from monitor.times import iso, now_us
+from monitor.ingest import checks, limits
+from monitor.ingest.limits import Limits, limits_of
+from monitor.times import SECOND_US, iso, now_us
 
 Shaft = Literal["input", "output"]
 
 _LOAD_NAMES = ("torque_nm", "power_kw", "amps")
 _KEPT_PAYLOAD_CHARS = 2000
 _KEPT_REJECTIONS = 1000
+_STREAMED_METER_US = 300 * SECOND_US
 
 
 class Intake:
@@ -43,6 +47,7 @@ class Intake:
         self.gearboxes = gearboxes
         self.batch = Batch()
         self.rejected = 0
+        self._metered_us: dict[tuple[str, Meter], int] = {}
         self._limits = {name: limits_of(gearbox.design) for name, gearbox in gearboxes.items()}
         self._latest_us = limits.latest_us()
 
@@ -113,32 +118,40 @@ class Intake:
         return records[~doubtful], reasons
 
     def sensor_wear(self, gearbox: str, time_us: int, gear: str, wear_mm: float) -> None:
-        bounds = self._gear(gearbox, gear)
+        model = self._gear(gearbox, gear)
         self._check_time(time_us)
-        _check_range("wear_mm", wear_mm, bounds.lowest_wear_mm, bounds.highest_wear_mm)
-        if wear_mm >= bounds.end_depth_mm:
+        checks.check_depth(wear_mm, model)
+        if wear_mm >= model.end_depth_mm:
             self.batch.urgent.add(gearbox)
         record = (time_us, ABSENT, wear_mm, ABSENT, WEAR_MM, gear_key(gear))
         self.batch.records.setdefault(gearbox, []).append(record)
 
     def inspection(self, gearbox: str, inspection: Inspection) -> None:
-        bounds = self._gear(gearbox, inspection.gear)
         self._check_time(inspection.time_us)
-        _check_note(inspection.note)
-        if inspection.wear_mm is None and inspection.thickness_mm is None and inspection.pitting is None:
-            raise Refused("an inspection needs wear_mm, thickness_mm or pitting")
-        _check_range("wear_mm", inspection.wear_mm, bounds.lowest_wear_mm, bounds.highest_wear_mm)
-        _check_range("thickness_mm", inspection.thickness_mm, 1e-3, bounds.highest_thickness_mm)
-        _check_range("sigma_mm", inspection.sigma_mm, 0, bounds.highest_wear_mm)
+        checks.check_inspection(inspection, self._gear(gearbox, inspection.gear))
         self.batch.inspections.append((gearbox, inspection))
         self.batch.urgent.add(gearbox)
 
     def maintenance(self, gearbox: str, event: Maintenance) -> None:
-        self._gear(gearbox, event.gear)
         self._check_time(event.time_us)
-        _check_note(event.note)
+        checks.check_maintenance(event, self._gear(gearbox, event.gear))
         self.batch.maintenance.append((gearbox, event))
         self.batch.urgent.add(gearbox)
+
+    def meter(
+        self, gearbox: str, time_us: int, meter: Meter, value: float, *, streamed: bool = False
+    ) -> None:
+        """`streamed` is for one that comes with telemetry, of which a reading now and then is enough."""
+        if streamed and 0 <= time_us - self._metered_us.get((gearbox, meter), 0) < _STREAMED_METER_US:
+            return
+        self.limits(gearbox)
+        self._check_time(time_us)
+        checks.check_meter(reading := MeterReading(time_us, meter, float(value), streamed))
+        self.batch.meters.append((gearbox, reading))
+        if streamed:
+            self._metered_us[gearbox, meter] = time_us
+        else:
+            self.batch.urgent.add(gearbox)
 
     def reject(self, topic: str, payload: bytes, reason: str, gearbox: str | None = None) -> None:
         self.rejected += 1
@@ -160,7 +173,7 @@ class Intake:
             raise Refused(f"unknown gearbox {gearbox[:100]!r}; add it to the config under [gearbox.ID]")
         return self._limits[gearbox]
 
-    def _gear(self, gearbox: str, gear: str) -> GearLimits:
+    def _gear(self, gearbox: str, gear: str) -> GearModel:
         gears = self.limits(gearbox).gears
         if gear not in gears:
             raise Refused(f"unknown gear {gear[:100]!r} in {gearbox}; it has {', '.join(gears)}")
@@ -184,20 +197,3 @@ class Intake:
             _, count = self.batch.unit_slips.get(gearbox, ("", 0))
             self.batch.unit_slips[gearbox] = (reason, count + 1)
         return reason
-
-
-def _check_range(name: str, value: float | None, lowest: float, highest: float) -> None:
-    if value is not None and not math.isfinite(value):
-        raise Refused(f"{name} is not finite")
-    if value is not None and not lowest <= value <= highest:
-        raise Refused(
-            f"{name} {value:g} is implausible for this gear: not within {lowest:g} to {highest:.4g}"
-        )
-
-
-def _check_note(note: str) -> None:
-    if len(note) > limits.MAX_NOTE_CHARS:
-        raise Refused(f"the note is over {limits.MAX_NOTE_CHARS} characters")
-    # PostgreSQL cannot store the first, and nothing can store the second.
-    if "\0" in note or any("\ud800" <= char <= "\udfff" for char in note):
-        raise Refused("the note holds a NUL character or broken Unicode")

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from models.design import Design
+from models.train.gear import GearModel
 from models.train.gearbox import build_model
 from monitor.times import DAY_US, from_datetime, now_us
 
@@ -29,21 +30,13 @@ def latest_us() -> int:
 
 
 @dataclass(frozen=True)
-class GearLimits:
-    lowest_wear_mm: float
-    highest_wear_mm: float
-    highest_thickness_mm: float
-    end_depth_mm: float
-
-
-@dataclass(frozen=True)
 class Limits:
     speed_rpm: float
     # Indexed by a record's kind: torque, power, amps.
     load: tuple[float, float, float]
     # Enough to break a new tooth, so worth a look at once.
     breaking_torque_nm: float
-    gears: dict[str, GearLimits]
+    gears: dict[str, GearModel]
 
 
 @lru_cache(maxsize=256)
@@ -59,11 +52,5 @@ def limits_of(design: Design) -> Limits:
             MAX_VOLTS_OR_AMPS,
         ),
         breaking_torque_nm=safety * design.rated_torque_nm,
-        gears={
-            # A gauge can read a hair below zero; a slipped decimal point is kept, to be doubted later.
-            gear.id: GearLimits(
-                -0.004 * gear.module_mm, 10 * gear.module_mm, 1.1 * gear.new_thickness_mm, gear.end_depth_mm
-            )
-            for gear in model.gears
-        },
+        gears={gear.id: gear for gear in model.gears},
     )

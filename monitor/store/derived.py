@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 from sqlalchemy import BigInteger, Connection, Text, bindparam, select
 
-from monitor.domain.state import GearboxState, GearState
+from monitor.domain.state import GearboxState, GearState, Range
 from monitor.store.database import upsert
 from monitor.store.tables import checkpoints, forecasts, gearboxes, gears, lives, states, wear
 from monitor.times import floor_day, parse_time
@@ -14,7 +14,7 @@ from monitor.times import floor_day, parse_time
 _gearbox, _day = bindparam("gearbox", type_=Text), bindparam("day_us", type_=BigInteger)
 
 _CHECKPOINT = (
-    select(checkpoints.c.day_us, checkpoints.c.ledger)
+    select(checkpoints.c.day_us, checkpoints.c.wear_state)
     .where(checkpoints.c.gearbox == _gearbox, checkpoints.c.day_us <= _day)
     .order_by(checkpoints.c.day_us.desc())
     .limit(1)
@@ -27,23 +27,23 @@ _ADD_CHECKPOINTS, _ADD_WEAR = checkpoints.insert(), wear.insert()
 def checkpoint_before(connection: Connection, gearbox: str, time_us: int) -> tuple[int, bytes | None]:
     """The last day that starts at or before that time and has one, or else the start of time."""
     row = connection.execute(_CHECKPOINT, {"gearbox": gearbox, "day_us": time_us}).first()
-    return (row.day_us, row.ledger) if row else (0, None)
+    return (row.day_us, row.wear_state) if row else (0, None)
 
 
 def replace_history(
     connection: Connection,
     gearbox: str,
     from_us: int,
-    ledgers: Mapping[int, bytes],
+    wear_states: Mapping[int, bytes],
     days: Mapping[int, Sequence[Mapping[str, Any]]],
 ) -> None:
     """All that was derived after the checkpoint at `from_us` gives way to these."""
     for statement in (_DROP_CHECKPOINTS, _DROP_WEAR):
         connection.execute(statement, {"gearbox": gearbox, "day_us": from_us})
-    if ledgers:
+    if wear_states:
         connection.execute(
             _ADD_CHECKPOINTS,
-            [{"gearbox": gearbox, "day_us": day, "ledger": each} for day, each in ledgers.items()],
+            [{"gearbox": gearbox, "day_us": day, "wear_state": each} for day, each in wear_states.items()],
         )
     rows = [
         {**row, "gearbox": gearbox, "day_us": day_us, "position": position}
@@ -94,10 +94,8 @@ def save_state(connection: Connection, state: GearboxState) -> None:
     as_of_us = parse_time(state.as_of) if state.as_of else None
     rows = [
         {name: getattr(gear, name) for name in _PLAIN_COLUMNS}
-        | {
-            f"remaining_hours_{name}": hours
-            for name, hours in msgspec.structs.asdict(gear.remaining_hours).items()
-        }
+        | {f"remaining_hours_{name}": getattr(gear.remaining_hours, name) for name in Range.__struct_fields__}
+        | {f"remaining_km_{name}": getattr(gear.remaining_km, name, None) for name in Range.__struct_fields__}
         | {f"due_{name}": due for name, due in msgspec.structs.asdict(gear.due).items()}
         | {"gearbox": state.id, "gear": gear.id, "inspection_due": gear.next_inspection.date}
         | {"as_of_us": as_of_us, "fitted_us": parse_time(gear.fitted) if gear.fitted else None}

@@ -3,50 +3,63 @@
 from collections.abc import Sequence
 from typing import Any
 
-import msgspec
 from sqlalchemy import Connection, Table, bindparam, select
 
-from monitor.domain.facts import Inspection, Maintenance
+from monitor.domain.facts import Event, Inspection, Maintenance
+from monitor.domain.measurements import FIELDS
 from monitor.errors import UsageError
 from monitor.store import registry
 from monitor.store.database import insert_new
 from monitor.store.tables import inspections, maintenance
 from monitor.times import FOREVER_US, SECOND_US, iso, now_us
 
-Event = Inspection | Maintenance
+_KEYS = {inspections: ("gearbox", "time_us", "id"), maintenance: ("gearbox", "time_us", "gear", "action")}
 
 
 def add_inspections(
     connection: Connection, facts: Sequence[tuple[str, Inspection]], import_id: int | None = None
 ) -> None:
-    _add(connection, inspections, [(*fact, {"id": fact[1].id, "import_id": import_id}) for fact in facts])
-    if facts and import_id is None:
+    _add(
+        connection,
+        inspections,
+        [{"gearbox": id, "id": each.id, **each.fields()} for id, each in facts],
+        import_id,
+    )
+
+
+def add_maintenance(
+    connection: Connection, facts: Sequence[tuple[str, Maintenance]], import_id: int | None = None
+) -> None:
+    _add(connection, maintenance, [{"gearbox": id, **each.fields()} for id, each in facts], import_id)
+
+
+def _add(connection: Connection, table: Table, rows: list[dict[str, Any]], import_id: int | None) -> None:
+    """A repeat is stored once, but keeps what it adds: a note, or the serial and wear of a fitted part."""
+    if not rows:
+        return
+    registry.note_records(connection, [(row["gearbox"], row["time_us"]) for row in rows])
+    insert_new(connection, table, [row | {"recorded_us": now_us(), "import_id": import_id} for row in rows])
+    for row in rows:
+        same = {name: row[name] for name in _KEYS[table]}
+        if row["note"] or table is maintenance:
+            stored = connection.execute(select(table).filter_by(**same)).one()._mapping
+            news = {name: row[name] for name in ("serial", "wear_mm") if row[name] is not None}
+            news["note"] = _joined(stored["note"], row["note"])
+            if any(stored[name] != value for name, value in news.items()):
+                connection.execute(table.update().filter_by(**same).values(news))
+    if import_id is None:
         # It stands in its own right now, even if the import that first brought it is undone.
+        imported = table.update().filter_by(**{name: bindparam(f"its_{name}") for name in _KEYS[table]})
         connection.execute(
-            _NOT_IMPORTED, [{"of": id, "at": each.time_us, "reading": each.id} for id, each in facts]
+            imported.where(table.c.import_id.is_not(None)).values(import_id=None),
+            [{f"its_{name}": row[name] for name in _KEYS[table]} for row in rows],
         )
 
 
-_NOT_IMPORTED = (
-    inspections.update()
-    .filter_by(gearbox=bindparam("of"), time_us=bindparam("at"), id=bindparam("reading"))
-    .where(inspections.c.import_id.is_not(None))
-    .values(import_id=None)
-)
-
-
-def add_maintenance(connection: Connection, facts: Sequence[tuple[str, Maintenance]]) -> None:
-    _add(connection, maintenance, [(*fact, {}) for fact in facts])
-
-
-def _add(connection: Connection, table: Table, facts: Sequence[tuple[str, Event, dict[str, Any]]]) -> None:
-    since_us: dict[str, int] = {}
-    rows = []
-    for gearbox, event, extra in facts:
-        since_us[gearbox] = min(event.time_us, since_us.get(gearbox, event.time_us))
-        rows.append({"gearbox": gearbox, "recorded_us": now_us(), **msgspec.structs.asdict(event), **extra})
-    registry.mark_dirty(connection, since_us)
-    insert_new(connection, table, rows)
+def _joined(stored: str, new: str) -> str:
+    if f"; {new}; " in f"; {stored}; " or not new:
+        return stored
+    return new if f"; {stored}; " in f"; {new}; " or not stored else f"{stored}; {new}"
 
 
 def reinstate(connection: Connection, gearbox: str, event: Event) -> None:
@@ -65,7 +78,7 @@ def withdraw_inspection(connection: Connection, gearbox: str, reading_id: str, r
             f"{gearbox} has no reading {reading_id!r}; "
             f"`gearwatch history {gearbox} --of inspections` lists them"
         )
-    registry.mark_dirty(connection, {gearbox: row.time_us})
+    registry.note_records(connection, [(gearbox, row.time_us)])
     this = inspections.update().filter_by(gearbox=gearbox, id=reading_id, withdrawn_us=None)
     connection.execute(this.values(withdrawn_us=now_us(), withdrawn_reason=reason))
 
@@ -81,7 +94,7 @@ def withdraw_maintenance(connection: Connection, gearbox: str, gear: str, time_u
     if time_us is None or time_us not in times:
         when = "" if time_us is None else f" at {iso(time_us)}"
         raise UsageError(f"{gear} of {gearbox} has no replacement or flip{when} to withdraw")
-    registry.mark_dirty(connection, {gearbox: time_us})
+    registry.note_records(connection, [(gearbox, time_us)])
     connection.execute(
         maintenance.update().filter_by(time_us=time_us, **standing).values(withdrawn_us=now_us())
     )
@@ -89,7 +102,7 @@ def withdraw_maintenance(connection: Connection, gearbox: str, gear: str, time_u
 
 
 def _standing(table: Table, kind: type[Event]) -> Any:
-    return select(*(table.c[name] for name in kind.__struct_fields__)).where(
+    return select(*(column for column in table.c if column.name in {*kind.__struct_fields__, *FIELDS})).where(
         table.c.gearbox == bindparam("gearbox"),
         table.c.time_us >= bindparam("from_us"),
         table.c.time_us < bindparam("to_us"),
@@ -107,7 +120,7 @@ def load(connection: Connection, gearbox: str, from_us: int, to_us: int = FOREVE
     """In order of time. A reading at the very time of a replacement is of the gear that came out."""
     span = {"gearbox": gearbox, "from_us": from_us, "to_us": to_us}
     found = [
-        kind(**row)
+        kind.of(**row)
         for kind, statement in _STANDING.items()
         for row in connection.execute(statement, span).mappings()
     ]
@@ -117,5 +130,5 @@ def load(connection: Connection, gearbox: str, from_us: int, to_us: int = FOREVE
 def _order(event: Event) -> tuple[int, bool, float, str]:
     if isinstance(event, Inspection):
         # Of readings with one time the most worn comes last, so that a lesser one does not overturn it.
-        return event.time_us, False, event.wear_mm or -(event.thickness_mm or 0), event.id
+        return event.time_us, False, event.value("depth") or -(event.value("thickness") or 0), event.id
     return event.time_us, True, 0, event.gear + event.action

@@ -127,5 +127,5 @@ def _mark_touched(connection: Connection, import_id: int) -> list[str]:
         earliest = select(table.c.gearbox, func.min(time)).filter_by(import_id=import_id)
         for gearbox, time_us in connection.execute(earliest.group_by(table.c.gearbox)).all():
             since_us[gearbox] = min(floor_hour(time_us), since_us.get(gearbox, time_us))
-    registry.mark_dirty(connection, since_us)
+    registry.note_records(connection, since_us.items())
     return sorted(since_us)

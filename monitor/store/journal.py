@@ -7,7 +7,7 @@ import numpy as np
 from sqlalchemy import Connection, bindparam, func, select
 
 from monitor.domain.facts import RECORD, Batch, Rejection
-from monitor.store import events, registry, samples
+from monitor.store import events, meters, registry, samples
 from monitor.store.database import Database, upsert
 from monitor.store.tables import decoder_memory, journal, rejections
 from monitor.times import now_us
@@ -25,10 +25,12 @@ def store_batch(connection: Connection, batch: Batch, session: str = "") -> None
         entry = (list(batch.records), list(map(len, batch.records.values())), records.tobytes())
         connection.execute(_APPEND, {"session": session, "entry": msgspec.msgpack.encode(entry)})
     # All at once and in order, or two transactions could each wait for the other.
-    for gearbox in sorted({*(id for id, _ in (*batch.inspections, *batch.maintenance)), *batch.unit_slips}):
+    told = {id for id, _ in (*batch.inspections, *batch.maintenance, *batch.meters)}
+    for gearbox in sorted({*told, *batch.unit_slips}):
         registry.lock(connection, gearbox)
     events.add_inspections(connection, batch.inspections)
     events.add_maintenance(connection, batch.maintenance)
+    meters.add(connection, batch.meters)
     _add_rejections(connection, batch.rejections)
     for gearbox, (reason, count) in sorted(batch.unit_slips.items()):
         registry.note_unit_slip(connection, gearbox, reason, count)

@@ -12,7 +12,7 @@ from monitor.store.database import Database, DatabaseUnavailable, DatabaseUnusab
 from monitor.store.tables import metadata
 
 # Oldest first. Listed here so that an ordinary start need not load Alembic.
-FORMATS = ("0001",)
+FORMATS = ("0001", "0002")
 MIGRATIONS = Path(__file__).with_name("migrations")
 _MIGRATION_LOCK = 0x67656172
 

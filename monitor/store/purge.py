@@ -20,7 +20,9 @@ def expire_chunk(db: Database, gearbox: str, retention_days: float, now_us: int)
         row = registry.lock(connection, gearbox)
         horizon_us = _horizon_us(connection, gearbox, round(retention_days * DAY_US), now_us)
         # What has not been summed into duty yet must stay.
-        horizon_us = min(mark for mark in (horizon_us, row.news_us, row.duty_dirty_us) if mark is not None)
+        horizon_us = min(
+            mark for mark in (horizon_us, row.dirty_since_us, row.duty_dirty_us) if mark is not None
+        )
         old = (_blocks.gearbox == gearbox, _blocks.hour_us < floor_hour(horizon_us))
         oldest = select(_blocks.hour_us).where(*old).distinct().order_by(_blocks.hour_us).limit(_CHUNK_HOURS)
         if not (hours := connection.scalars(oldest).all()):

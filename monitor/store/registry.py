@@ -49,6 +49,8 @@ def _store_spec(connection: Connection, gearbox: Gearbox) -> None:
         "design": gearbox.design.name,
         "design_key": design_key(gearbox.design),
         "spec_key": _key(gearbox),
+        "group_name": gearbox.settings.group,
+        "records_changed": True,
         "retired": False,
         "outdated": True,
     }
@@ -109,7 +111,7 @@ def update(connection: Connection, gearbox: str, **values: object) -> None:
 
 
 _since = bindparam("since_us", type_=BigInteger)
-_MARK = _UPDATE.values(news_us=case((_c.news_us < _since, _c.news_us), else_=_since))
+_MARK = _UPDATE.values(dirty_since_us=case((_c.dirty_since_us < _since, _c.dirty_since_us), else_=_since))
 
 
 def mark_dirty(connection: Connection, since_us: Mapping[str, int]) -> None:
@@ -118,15 +120,25 @@ def mark_dirty(connection: Connection, since_us: Mapping[str, int]) -> None:
         connection.execute(_MARK, [{"gearbox": id, "since_us": since_us[id]} for id in sorted(since_us)])
 
 
+def note_records(connection: Connection, times_us: Iterable[tuple[str, int]]) -> None:
+    """Each gearbox gained or lost an inspection, a change or a meter reading at that time."""
+    earliest = dict(sorted(times_us, reverse=True))
+    if earliest:
+        connection.execute(
+            _MARK.values(records_changed=True),
+            [{"gearbox": id, "since_us": earliest[id]} for id in sorted(earliest)],
+        )
+
+
 def is_rebuilding(connection: Connection, gearbox: str) -> bool:
     """Its checkpoints may then be of another design, or stop short of the present."""
-    row = connection.execute(select(_c.news_us, _c.wear_dirty_us).where(_c.id == gearbox)).one()
-    return bool(row.news_us == FROM_THE_START or row.wear_dirty_us is not None)
+    row = connection.execute(select(_c.dirty_since_us, _c.wear_dirty_us).where(_c.id == gearbox)).one()
+    return bool(row.dirty_since_us == FROM_THE_START or row.wear_dirty_us is not None)
 
 
 class Progress(NamedTuple):
     state_version: int
-    has_news: bool
+    has_new_facts: bool
     outdated: bool
     sisters_changed: bool
 
@@ -136,7 +148,7 @@ _families = _family.subquery()
 _PROGRESS = select(
     _c.id,
     _c.state_version,
-    _c.news_us.is_not(None),
+    _c.dirty_since_us.is_not(None),
     _c.outdated | _c.wear_dirty_us.is_not(None),
     _families.c.version != _c.shared_version + _c.sisters_version,
 ).join(_families, _families.c.design_key == _c.design_key)

@@ -16,6 +16,8 @@ from sqlalchemy import (
     Text,
 )
 
+from monitor.domain.measurements import FIELDS
+
 metadata = MetaData()
 
 # SQLite numbers rows by itself only for INTEGER.
@@ -47,13 +49,15 @@ gearboxes = Table(
     *_optional(session=Text),
     *_optional(sealed_before_us=BigInteger),
     # Its earliest new fact, and from when on duty and wear must be redone. `outdated` is the state alone.
-    *_optional(news_us=BigInteger, duty_dirty_us=BigInteger, wear_dirty_us=BigInteger),
+    *_optional(dirty_since_us=BigInteger, duty_dirty_us=BigInteger, wear_dirty_us=BigInteger),
     *_required(outdated=Boolean, state_version=BigInteger),
     # Counts changes to what its sisters learn from it, and the sum of theirs that its state has seen.
     *_required(shared_version=BigInteger, sisters_version=BigInteger),
     # What only a running daemon can know.
     *_required(silent=Boolean, slip_count=Integer),
     *_optional(slip_reason=Text, slip_after_us=BigInteger),
+    # Whether its premises must be worked out anew, and when its alerts change with time alone.
+    *_optional(group_name=Text, records_changed=Boolean, review_us=BigInteger),
 )
 
 sessions = Table("sessions", metadata, *_keys(id=Text), *_required(filters=Text))
@@ -84,9 +88,13 @@ inspections = Table(
     metadata,
     *_keys(gearbox=Text, time_us=BigInteger, id=Text),
     *_required(gear=Text),
-    *_optional(wear_mm=Double, thickness_mm=Double, sigma_mm=Double, flank=Text, pitting=Boolean),
+    *_optional(**{name: Integer if kind is int else Double for name, kind in FIELDS.items()}),
+    *_optional(
+        sigma_mm=Double, flank=Text, pitting=Boolean, mate=Text, tooth=Text, serial=Text, as_new=Boolean
+    ),
     *_required(note=Text, recorded_us=BigInteger),
     *_optional(withdrawn_us=BigInteger, withdrawn_reason=Text, import_id=BigInteger),
+    Index("inspections_by_serial", "serial"),
 )
 
 maintenance = Table(
@@ -94,7 +102,16 @@ maintenance = Table(
     metadata,
     *_keys(gearbox=Text, time_us=BigInteger, gear=Text, action=Text),
     *_required(note=Text, recorded_us=BigInteger),
-    *_optional(withdrawn_us=BigInteger),
+    *_optional(withdrawn_us=BigInteger, serial=Text, wear_mm=Double, import_id=BigInteger),
+    Index("maintenance_by_serial", "serial"),
+)
+
+meters = Table(
+    "meters",
+    metadata,
+    *_keys(gearbox=Text, meter=Text, time_us=BigInteger, value=Double),
+    *_required(streamed=Boolean, recorded_us=BigInteger),
+    *_optional(withdrawn_us=BigInteger, import_id=BigInteger),
 )
 
 imports = Table(
@@ -126,8 +143,17 @@ duty = Table(
 
 # Derived.
 
+# What a gearbox's wear rests on besides the facts up to each time; and its habit, for its sisters.
+premises = Table(
+    "premises",
+    metadata,
+    *_keys(gearbox=Text),
+    *_required(premises=LargeBinary),
+    *_optional(habit=LargeBinary),
+)
+
 checkpoints = Table(
-    "checkpoints", metadata, *_keys(gearbox=Text, day_us=BigInteger), *_required(ledger=LargeBinary)
+    "checkpoints", metadata, *_keys(gearbox=Text, day_us=BigInteger), *_required(wear_state=LargeBinary)
 )
 
 wear = Table(
@@ -137,6 +163,7 @@ wear = Table(
     *_required(time_us=BigInteger, gear=Text, life=Integer, operating_hours=Double),
     *_required(model_wear_mm=Double, wear_mm=Double, relative_wear_pct=Double, k_u=Double),
     *_required(bending_safety=Double, pitting_damage=Double),
+    *_optional(assumed_hours=Double),
     sqlite_with_rowid=False,
 )
 
@@ -149,7 +176,10 @@ lives = Table(
     *_required(operating_hours=Double, energy_kwh=Double, model_wear_mm=Double, wear_mm=Double),
     # What sisters learn from it, and how far along the model's clock that goes.
     *_optional(readings=Text, reach_mm=Double),
+    # The part's state when it came out, from which its next fitting goes on.
+    *_optional(serial=Text, assumed_hours=Double, handover=LargeBinary),
     Index("lives_by_design", "design_key", "gear"),
+    Index("lives_by_serial", "serial"),
 )
 
 states = Table("states", metadata, *_keys(gearbox=Text), *_required(state=Text))
@@ -164,6 +194,8 @@ gears = Table(
     *_required(k_u=Double, bending_safety=Double, pitting_damage=Double, limited_by=Text),
     *_required(remaining_hours_p05=Double, remaining_hours_p50=Double, remaining_hours_p95=Double),
     *_optional(due_p05=Date, due_p50=Date, due_p95=Date, inspection_due=Date),
+    *_optional(serial=Text, assumed_hours=Double),
+    *_optional(remaining_km_p05=Double, remaining_km_p50=Double, remaining_km_p95=Double),
     sqlite_with_rowid=False,
 )
 

@@ -1,6 +1,6 @@
 """What the forms and the API both record. Doing any of it twice changes nothing."""
 
-from monitor.domain.facts import Inspection, Maintenance
+from monitor.domain.facts import Event, Inspection, Maintenance
 from monitor.domain.state import Alert
 from monitor.errors import Refused, printable
 from monitor.ingest.limits import EARLIEST_US, MAX_NOTE_CHARS, latest_us
@@ -17,7 +17,7 @@ _SAME_CHANGE_US = 600 * SECOND_US
 
 def inspect(gearbox: str, payload: InspectionPayload) -> tuple[str, commands.State]:
     """The reading's id, and the new state."""
-    reading = Inspection(**fact_fields(payload, _time_us(payload.time)))
+    reading = Inspection.of(**fact_fields(payload, _time_us(payload.time)))
     state = commands.record(site().db, gearbox, reading)
     standing = _standing(gearbox, reading.time_us)
     if not any(isinstance(event, Inspection) and event.id == reading.id for event in standing):
@@ -28,7 +28,7 @@ def inspect(gearbox: str, payload: InspectionPayload) -> tuple[str, commands.Sta
 def maintain(gearbox: str, payload: MaintenancePayload) -> commands.State:
     time_us = _time_us(payload.time)
     repeated = _change_near(gearbox, payload, time_us)
-    state = commands.record(site().db, gearbox, repeated or Maintenance(**fact_fields(payload, time_us)))
+    state = commands.record(site().db, gearbox, repeated or Maintenance.of(**fact_fields(payload, time_us)))
     if not _change_near(gearbox, payload, time_us):
         raise Refused("this very change was withdrawn; to record it again, give it another time")
     return state
@@ -52,7 +52,7 @@ def acknowledge(alert_id: str, note: str) -> Alert:
     return commands.acknowledge(site().db, alert_id, _note(note))
 
 
-def _standing(gearbox: str, from_us: int) -> list[events.Event]:
+def _standing(gearbox: str, from_us: int) -> list[Event]:
     with site().db.connect() as connection:
         return events.load(connection, gearbox, from_us)
 

@@ -26,9 +26,10 @@ _LENGTHS = {"wear_mm": "the depth of wear", "thickness_mm": "the thickness", "si
 def inspection(id: str) -> ResponseReturnValue:
     def store() -> None:
         payload = _filled(InspectionPayload)
-        if payload.wear_mm is None and payload.thickness_mm is None and payload.pitting is None:
+        given = [name for name in ("wear_mm", "thickness_mm") if getattr(payload, name) is not None]
+        if not given and payload.pitting is None:
             raise Refused("give the depth of wear or the thickness, or say whether there are pits")
-        if payload.wear_mm is not None and payload.thickness_mm is not None:
+        if len(given) > 1:
             raise Refused("give the depth of wear or the thickness, not both")
         entries.inspect(id, payload)
 

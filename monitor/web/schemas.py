@@ -4,14 +4,21 @@ from typing import Any
 
 import msgspec
 
+from monitor.domain.measurements import METHODS, inch_field
 from monitor.domain.state import Alert, DaemonStatus, GearboxState
-from monitor.ingest.messages.payloads import InspectionPayload, MaintenancePayload, TelemetryPayload
+from monitor.ingest.messages.payloads import (
+    InspectionPayload,
+    MaintenancePayload,
+    MeterPayload,
+    TelemetryPayload,
+)
 
 # By name: the topic under the prefix, and what it carries.
 PAYLOADS: dict[str, tuple[str, Any]] = {
     "telemetry": ("ID/telemetry", TelemetryPayload | list[TelemetryPayload]),
     "inspection": ("ID/inspection", InspectionPayload | list[InspectionPayload]),
     "maintenance": ("ID/maintenance", MaintenancePayload | list[MaintenancePayload]),
+    "meter": ("ID/meter", MeterPayload | list[MeterPayload]),
     "state": ("ID/state", GearboxState),
     "alert": ("ID/alert/GEAR/KIND", Alert),
     "status": ("_daemon/NAME/status", DaemonStatus),
@@ -20,7 +27,11 @@ PAYLOADS: dict[str, tuple[str, Any]] = {
 # What the types cannot say: each needs one of these groups of fields.
 _NEEDS = {
     "TelemetryPayload": (("speed_rpm", "power_kw"), ("speed_rpm", "torque_nm"), ("gear", "wear_mm")),
-    "InspectionPayload": (("wear_mm",), ("thickness_mm",), ("pitting",)),
+    "InspectionPayload": (
+        *((name,) for each in METHODS.values() for name in (each.field, inch_field(each.field)) if name),
+        ("pitting",),
+    ),
+    "MeterPayload": (("hour_meter",), ("odometer_km",)),
 }
 
 

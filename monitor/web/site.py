@@ -80,7 +80,7 @@ class Site:
             progress = registry.progress(connection)
         unwatched = [id for id, session in owners if session not in live and (ids is None or id in ids)]
         if any(
-            left.has_news or left.outdated or left.sisters_changed
+            left.has_new_facts or left.outdated or left.sisters_changed
             for left in (progress[id] for id in unwatched)
         ):
             catch_up(self.db, unwatched)

@@ -6,7 +6,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from monitor.config.schema import Gearbox
-from monitor.domain.facts import WEAR_MM, Maintenance
+from monitor.domain.facts import WEAR_MM, Event, Maintenance
 from monitor.engine.duty import hourly
 from monitor.engine.duty.intervals import Times, split_at, to_intervals
 from monitor.store import duty, events, samples
@@ -19,15 +19,15 @@ _STEP_RECORDS = 4000
 _INSPECTION_CUT_US = HOUR_US // 2
 
 
-def first_hour_touched(connection: Connection, gearbox: str, news_us: int) -> int:
+def first_hour_touched(connection: Connection, gearbox: str, dirty_since_us: int) -> int:
     """A new fact also ends the interval of the sample before it."""
-    earlier = duty.with_sample_before(connection, gearbox, news_us)
-    if earlier is None or floor_hour(earlier.start_us) == floor_hour(news_us):
-        return floor_hour(news_us)
+    earlier = duty.with_sample_before(connection, gearbox, dirty_since_us)
+    if earlier is None or floor_hour(earlier.start_us) == floor_hour(dirty_since_us):
+        return floor_hour(dirty_since_us)
     # Unless that is the last sample and stays so, as while only a wear sensor reports.
     was_last = earlier.end_us == earlier.last_us and not earlier.gap_after_s
-    if was_last and samples.next_load_us(connection, gearbox, floor_hour(news_us)) is None:
-        return floor_hour(news_us)
+    if was_last and samples.next_load_us(connection, gearbox, floor_hour(dirty_since_us)) is None:
+        return floor_hour(dirty_since_us)
     return floor_hour(earlier.start_us)
 
 
@@ -98,7 +98,7 @@ def _from_raw(
     return list(hours.values())
 
 
-def _cuts(found: list[events.Event]) -> Times:
+def _cuts(found: list[Event]) -> Times:
     """Where an hour is split, so that wear falls on the right side of a change or a reading."""
     changes = [event.time_us for event in found if isinstance(event, Maintenance)]
     readings = {event.time_us // _INSPECTION_CUT_US: event.time_us for event in reversed(found)}

@@ -9,13 +9,12 @@ from models.arrays import PITTING, Floats
 from models.forecast.remaining import true_wear
 from models.train.gearbox import build_model
 from monitor.config.schema import Gearbox
-from monitor.domain.facts import Inspection, Maintenance, gear_key
+from monitor.domain.facts import Event, Inspection, Maintenance, gear_key
 from monitor.engine.clock_trust import LONG_GAP_US
 from monitor.engine.duty.hourly import SENSOR_TAIL, unpack_exposure
 from monitor.engine.wear import readings, usage
 from monitor.engine.wear.state import Life, Point, WearState
 from monitor.store.duty import DutyHour
-from monitor.store.events import Event
 from monitor.times import DAY_US, HOUR_US
 
 # Stands for "no load at all", as neither JSON nor every SQL tool has an infinity.

@@ -37,12 +37,12 @@ def add_inspection(
         life.pitted = True
     elif inspection.pitting is not None:
         life.damage_seen_sound = max(life.pitting_damage)
-    if inspection.wear_mm is not None:
+    if (wear_mm := inspection.value("depth")) is not None:
         named = inspection.flank
-        flank = FLANKS.index(named) if named else _flank_of_depth(life, model_mm, inspection.wear_mm)
-        depths, sigma_mm = {flank: inspection.wear_mm}, inspection.sigma_mm
-    elif inspection.thickness_mm is not None:
-        depths = _split_thinning(life, model_mm, gear.depth_from_thickness(inspection.thickness_mm))
+        flank = FLANKS.index(named) if named else _flank_of_depth(life, model_mm, wear_mm)
+        depths, sigma_mm = {flank: wear_mm}, inspection.sigma_mm
+    elif (thickness_mm := inspection.value("thickness")) is not None:
+        depths = _split_thinning(life, model_mm, gear.depth_from_thickness(thickness_mm))
         sigma_mm = inspection.sigma_mm and gear.depth_from_thickness(
             gear.new_thickness_mm - inspection.sigma_mm
         )

@@ -10,6 +10,7 @@ from sqlalchemy import Connection
 from models.arrays import Floats
 from models.forecast.remaining import true_wear
 from monitor.config.schema import Gearbox
+from monitor.domain.facts import Event
 from monitor.engine.clock_trust import believed_until_us
 from monitor.engine.duty.hourly import redesigned
 from monitor.engine.wear import readings
@@ -54,7 +55,7 @@ def replay(connection: Connection, gearbox: Gearbox, since_us: int = FOREVER_US)
     if stray_us:
         resume_us = None
 
-    days: dict[int, tuple[list[DutyHour], list[events.Event]]] = defaultdict(lambda: ([], []))
+    days: dict[int, tuple[list[DutyHour], list[Event]]] = defaultdict(lambda: ([], []))
     for hour in hours:
         if hour.begin_us <= until_us:
             days[floor_day(hour.start_us)][0].append(redesigned(hour, gearbox.design))

@@ -94,7 +94,7 @@ class InspectionReader:
         note = unicodedata.normalize("NFC", cell("note")).replace("\xa0", " ")
         if not note.isascii() and not self._table.grid.text_certain:
             raise UsageError("the notes are in a code page that we cannot tell for sure; give --encoding")
-        inspection = Inspection(
+        inspection = Inspection.of(
             time_us=time_us,
             gear=self._gears.read(chunk, row, self._intake.gearboxes[gearbox]),
             wear_mm=mm.get("wear"),

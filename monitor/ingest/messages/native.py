@@ -1,21 +1,23 @@
-"""Messages on our own topics: PREFIX/ID/telemetry, inspection and maintenance."""
+"""Messages on our own topics: PREFIX/ID/telemetry, inspection, maintenance and meter."""
 
 import json
 import math
 import re
 from collections.abc import Callable
 from datetime import tzinfo
+from types import GenericAlias
 from typing import Any
 
 import msgspec
 
-from monitor.domain.facts import POWER_KW, TORQUE_NM, Inspection, Maintenance
+from monitor.domain.facts import METERS, POWER_KW, TORQUE_NM, Inspection, Maintenance
 from monitor.errors import Refused
 from monitor.ingest.intake import Intake
 from monitor.ingest.limits import MAX_BATCH
 from monitor.ingest.messages.payloads import (
     InspectionPayload,
     MaintenancePayload,
+    MeterPayload,
     TelemetryPayload,
     check_nesting,
     check_size,
@@ -27,11 +29,10 @@ _PAYLOADS: dict[str, Any] = {
     "telemetry": TelemetryPayload,
     "inspection": InspectionPayload,
     "maintenance": MaintenancePayload,
+    "meter": MeterPayload,
 }
 _DECODERS: dict[str, msgspec.json.Decoder[Any]] = {
-    "telemetry": msgspec.json.Decoder(TelemetryPayload | list[TelemetryPayload]),
-    "inspection": msgspec.json.Decoder(InspectionPayload | list[InspectionPayload]),
-    "maintenance": msgspec.json.Decoder(MaintenancePayload | list[MaintenancePayload]),
+    subject: msgspec.json.Decoder(kind | GenericAlias(list, kind)) for subject, kind in _PAYLOADS.items()
 }
 # Dated by its arrival, such a message would land at the wrong time without a word.
 _OTHER_TIME_KEY = re.compile(rb'"(Time|TIME|(?i:time_?stamp|ts|date|date_?time))"\s*:')
@@ -46,6 +47,7 @@ class NativeTopics:
             "telemetry": self._telemetry,
             "inspection": self._inspection,
             "maintenance": self._maintenance,
+            "meter": self._meter,
         }
 
     def filters(self, *, only_ours: bool) -> list[str]:
@@ -112,18 +114,34 @@ class NativeTopics:
             if item.gear is None:
                 raise Refused("wear_mm needs gear")
             self._intake.sensor_wear(gearbox, time_us, item.gear, item.wear_mm)
+        if item.hour_meter is not None or item.odometer_km is not None:
+            self._meters_beside(gearbox, item, time_us, streamed=True)
 
     def _inspection(self, gearbox: str, item: InspectionPayload, time_us: int) -> None:
-        self._intake.inspection(gearbox, Inspection(**fact_fields(item, time_us)))
+        self._intake.inspection(gearbox, Inspection.of(**fact_fields(item, time_us)))
+        self._meters_beside(gearbox, item, time_us)
 
     def _maintenance(self, gearbox: str, item: MaintenancePayload, time_us: int) -> None:
-        self._intake.maintenance(gearbox, Maintenance(**fact_fields(item, time_us)))
+        self._intake.maintenance(gearbox, Maintenance.of(**fact_fields(item, time_us)))
+        self._meters_beside(gearbox, item, time_us)
+
+    def _meter(self, gearbox: str, item: MeterPayload, time_us: int) -> None:
+        if item.hour_meter is None and item.odometer_km is None:
+            raise Refused("a meter reading needs hour_meter or odometer_km")
+        self._meters_beside(gearbox, item, time_us)
+
+    def _meters_beside(
+        self, gearbox: str, item: MeterPayload | TelemetryPayload, time_us: int, streamed: bool = False
+    ) -> None:
+        for meter in METERS:
+            if (value := getattr(item, meter)) is not None:
+                self._intake.meter(gearbox, time_us, meter, value, streamed=streamed)
 
 
 def fact_fields(item: InspectionPayload | MaintenancePayload, time_us: int) -> dict[str, Any]:
+    """Without the meters, which are facts of their own."""
     fields = msgspec.structs.asdict(item)
-    del fields["time"]
-    return fields | {"time_us": time_us, "note": item.note or ""}
+    return {name: fields[name] for name in fields if name not in ("time", *METERS)} | {"time_us": time_us}
 
 
 def _typed(item: object, kind: Any) -> Any:

@@ -1,12 +1,13 @@
 """The JSON payloads on our own inbound topics, and reading any JSON within the stated limits."""
 
 import json
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import msgspec
 import numpy as np
 
 from monitor.domain.facts import Flank
+from monitor.domain.measurements import FIELDS, inch_field
 from monitor.errors import Refused
 from monitor.ingest.limits import MAX_NESTING, MAX_PAYLOAD_BYTES
 
@@ -20,27 +21,54 @@ class TelemetryPayload(msgspec.Struct, gc=False):
     torque_nm: float | None = None
     gear: str | None = None
     wear_mm: float | None = None
+    hour_meter: float | None = None
+    odometer_km: float | None = None
 
 
-class InspectionPayload(msgspec.Struct):
-    """Depth at the deepest point, or thickness on the reference circle, or pitting alone."""
+class MeterPayload(msgspec.Struct, kw_only=True):
+    """Readings of the machine's meters."""
 
-    gear: str
     time: int | float | str | None = None
-    wear_mm: float | None = None
-    thickness_mm: float | None = None
-    sigma_mm: float | None = None
+    hour_meter: float | None = None
+    odometer_km: float | None = None
+
+
+class _Inspection(MeterPayload, kw_only=True):
+    gear: str
     flank: Flank | None = None
     pitting: bool | None = None
+    mate: str | None = None
+    tooth: int | str | None = None
+    serial: int | str | None = None
+    as_new: bool | None = None
     note: str | None = None
 
 
-class MaintenancePayload(msgspec.Struct):
-    """A new gear, or one turned round so that its flanks change places."""
+_GAUGE_FIELDS = [
+    (spelling, kind | None, None)
+    for name, kind in (FIELDS | {"sigma_mm": float}).items()
+    for spelling in filter(None, (name, inch_field(name)))
+]
+if TYPE_CHECKING:
+    InspectionPayload = _Inspection
+else:
+    InspectionPayload = msgspec.defstruct(
+        "InspectionPayload",
+        _GAUGE_FIELDS,
+        bases=(_Inspection,),
+        kw_only=True,
+        namespace={"__doc__": "Any of the measurements of one gear, or pitting alone."},
+    )
+
+
+class MaintenancePayload(MeterPayload, kw_only=True):
+    """Another gear, or one turned round so that its flanks change places."""
 
     gear: str
     action: Literal["replace", "flip"]
-    time: int | float | str | None = None
+    serial: int | str | None = None
+    wear_mm: float | None = None
+    wear_in: float | None = None
     note: str | None = None
 
 

@@ -42,7 +42,7 @@ def facts(seed):
                 (
                     "inspection",
                     gearbox,
-                    Inspection(time_us=moment(), gear=GEAR, wear_mm=random.uniform(0.02, 0.03)),
+                    Inspection.of(time_us=moment(), gear=GEAR, wear_mm=random.uniform(0.02, 0.03)),
                 )
             )
         made += [

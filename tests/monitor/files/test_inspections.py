@@ -14,7 +14,7 @@ DAY_US = parse_time("2026-03-13")
 def test_every_field(read):
     sheet = "Date;Gear;Wear [µm];Sigma (mm);Flank;Pitting;Notes\n13.03.2026;Wheel;350;0,02;Drive;Yes;tiède\n"
     assert read(sheet.encode("latin-1")).inspections == [
-        Inspection(
+        Inspection.of(
             time_us=DAY_US,
             gear="traction.wheel",
             wear_mm=0.35,
@@ -28,7 +28,7 @@ def test_every_field(read):
 
 def test_thickness_with_the_gear_from_a_flag(read):
     sheet = "date,Tooth thickness (in)\n46094,0.6\n"
-    expected = Inspection(time_us=DAY_US, gear="traction.wheel", thickness_mm=15.24)
+    expected = Inspection.of(time_us=DAY_US, gear="traction.wheel", thickness_mm=15.24)
     assert read(sheet, gear="traction.wheel").inspections == [expected]
     with pytest.raises(UsageError, match="--gear ID"):
         read(sheet)
