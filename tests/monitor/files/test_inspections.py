@@ -38,13 +38,13 @@ def test_thickness_with_the_gear_from_a_flag(read):
 
 def test_a_column_of_units(read):
     result = read("date,gear,wear,unit\n2026-03-13,wheel,0.02,in\n2026-03-14,wheel,0.6,mm\n")
-    assert [each.wear_mm for each in result.inspections] == [0.508, 0.6]
+    assert [each.value("depth") for each in result.inspections] == [0.508, 0.6]
 
 
 def test_bad_rows_are_refused_alone(read):
     rows = ["wheel,0.3", "wheel,300 µm,coast", "idler,0.3", "wheel,0.3,left", "wheel,<0.1", "wheel,", ",0.3"]
     result = read("time,gear,wear_mm,flank\n" + "".join(f"2026-03-13,{row}\n" for row in rows))
-    assert [each.wear_mm for each in result.inspections] == [0.3, 0.3]
+    assert [each.value("depth") for each in result.inspections] == [0.3, 0.3]
     assert (result.tally.refused, result.tally.skipped) == (4, 1)
 
 
@@ -71,4 +71,4 @@ def test_a_merged_date_counts_for_each_row(read):
     book.active.merge_cells("B3:B4")
     book.save(saved := io.BytesIO())
     taken = read(saved.getvalue()).inspections
-    assert [(each.time_us, each.wear_mm) for each in taken] == [(DAY_US, 1.375), (DAY_US, 0.25)]
+    assert [(each.time_us, each.value("depth")) for each in taken] == [(DAY_US, 1.375), (DAY_US, 0.25)]

@@ -135,7 +135,11 @@ def test_every_view_and_column_is_documented(fleet):
         if fleet.database_url.startswith("sqlite")
         else "SELECT viewname AS name FROM pg_views WHERE schemaname = 'public'"
     )
-    assert {row["name"] for row in fleet.sql(catalogue)} == set(VIEWS) == {"gear_status", *KINDS.values()}
+    assert (
+        {row["name"] for row in fleet.sql(catalogue)}
+        == set(VIEWS)
+        == {"gear_status", "parts", "meter_history", *KINDS.values()}
+    )
     for view, documented in VIEWS.items():
         [row] = fleet.sql(f"SELECT v.* FROM (SELECT 1) AS one LEFT JOIN {view} v ON 1 = 0")
         assert sorted(documented) == sorted(row), view

@@ -39,10 +39,10 @@ def test_a_topic_that_nobody_reads_is_explained(bench, sources):
 def test_filters_narrow_to_our_gearboxes_and_never_repeat(bench):
     renamed = source("a/{gearbox}", 'rename = { A = "loco-1", "B/C" = "loco-2" }')
     rig = bench(renamed + source("a/loco-1", 'gearbox = "loco-1"') + source("gearwatch/{gearbox}/telemetry"))
-    native = [f"gearwatch/+/{subject}" for subject in ("telemetry", "inspection", "maintenance")]
+    native = [f"gearwatch/+/{subject}" for subject in ("telemetry", "inspection", "maintenance", "meter")]
     assert rig.router.filters(only_ours=False) == [*native, "a/+"]
     ours = rig.router.filters(only_ours=True)
-    assert ours[9:] == ["a/A", "a/loco-1", "a/loco-2", "a/drill-1"]
+    assert ours[12:] == ["a/A", "a/loco-1", "a/loco-2", "a/drill-1"]
 
 
 def test_matching_and_covering_agree_with_paho():

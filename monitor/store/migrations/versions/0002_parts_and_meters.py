@@ -93,7 +93,7 @@ def _views(sqlite: bool) -> dict[str, str]:
         "wear_history": f"""
             SELECT gearbox, gear, {at("time_us")} AS time, life, operating_hours, model_wear_mm, wear_mm,
                 relative_wear_pct, k_u, bending_safety, pitting_damage, day_us / 1000 + position AS sequence,
-                COALESCE(assumed_hours, 0) AS assumed_hours
+                COALESCE(assumed_hours, 0.0) AS assumed_hours
             FROM wear""",
         "inspection_history": f"""
             SELECT gearbox, gear, {at("time_us")} AS time, id, wear_mm, thickness_mm, sigma_mm, flank,
@@ -110,7 +110,7 @@ def _views(sqlite: bool) -> dict[str, str]:
         "gear_lives": f"""
             SELECT l.gearbox, b.design, gear, life, {at("fitted_us")} AS fitted,
                 {at("removed_us")} AS removed, operating_hours, energy_kwh, model_wear_mm, wear_mm,
-                serial, COALESCE(assumed_hours, 0) AS assumed_hours
+                serial, COALESCE(assumed_hours, 0.0) AS assumed_hours
             FROM lives l JOIN gearboxes b ON b.id = l.gearbox""",
         # Each part's last fitting; and the parts that were measured on the shelf and never fitted.
         "parts": f"""
@@ -122,7 +122,7 @@ def _views(sqlite: bool) -> dict[str, str]:
                 SELECT 1 FROM lives later
                 WHERE later.serial = l.serial AND later.fitted_us > COALESCE(l.fitted_us, 0))
             UNION ALL
-            SELECT serial, MIN(b.design), MIN(gear), NULL, NULL, NULL, NULL, 0, 0, MAX(wear_mm)
+            SELECT serial, MIN(b.design), MIN(gear), NULL, NULL, NULL, NULL, 0.0, 0.0, MAX(wear_mm)
             FROM inspections i JOIN gearboxes b ON b.id = i.gearbox
             WHERE serial IS NOT NULL AND withdrawn_us IS NULL
                 AND NOT EXISTS (SELECT 1 FROM lives l WHERE l.serial = i.serial)
