@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from typing import Literal
 
 import msgspec
-from sqlalchemy import Connection
 
 from monitor.config.schema import Config
 from monitor.daemon.fault_log import FaultLog
@@ -14,7 +13,7 @@ from monitor.domain.state import Alert, DaemonStatus
 from monitor.health import Health
 from monitor.mqtt.home_assistant import discovery_messages
 from monitor.mqtt.link import Link
-from monitor.store import alerts, derived, registry
+from monitor.store import Connection, alerts, derived, registry
 from monitor.store.database import Database
 from monitor.store.registry import Progress
 from monitor.times import iso, now_us

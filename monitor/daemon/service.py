@@ -19,7 +19,7 @@ from monitor.mqtt.embedded import embedded_broker
 from monitor.mqtt.link import tls_context
 from monitor.store import migrate, ownership, registry
 from monitor.store.database import Database, DatabaseUnavailable
-from monitor.store.ownership import AlreadyOwned
+from monitor.store.locks import AlreadyOwned, locks_for
 from monitor.times import pause
 
 log = logging.getLogger(__name__)
@@ -56,7 +56,7 @@ class Service:
         self.stop, self.reload = threading.Event(), threading.Event()
         self._standby = standby or config.daemon.standby
         self._db = Database(config, patience_s=1)
-        self._locks = ownership.locks_for(self._db)
+        self._locks = locks_for(self._db)
         self._notifier = Notifier()
         self._database = FaultLog("the database is back")
         self._web_fault = FaultLog("the dashboard is up")

@@ -10,6 +10,7 @@ import pytest
 from monitor.store import ownership
 from monitor.store.backup import daily_backup, numbered_backups
 from monitor.store.database import Database, DatabaseUnavailable
+from monitor.store.locks import locks_for
 from tests.harness.forked import start
 from tests.harness.parts import require
 from tests.harness.site import HOUR, START, WHEEL, Site, gear, steady
@@ -100,7 +101,7 @@ def test_a_gearbox_moves_between_running_daemons_with_its_history(member, peer):
 
 def test_more_locks_than_the_server_has_room_for_are_refused_with_the_remedy(member):
     with Database(member("large", ["loco"]).config) as db:
-        locks = ownership.locks_for(db)
+        locks = locks_for(db)
         with pytest.raises(DatabaseUnavailable, match="raise its max_locks_per_transaction"):
             locks.take(ownership.lock_names(map(str, range(10_000))))
         locks.take(ownership.lock_names(map(str, range(4000))))

@@ -9,6 +9,7 @@ import pytest
 from monitor.errors import GearwatchError
 from monitor.store import journal, ownership
 from monitor.store.database import Database
+from monitor.store.locks import locks_for
 from monitor.web.server import serving
 from tests.harness.parts import free_port, is_listening
 from tests.harness.site import LOCO, Site, steady
@@ -49,7 +50,7 @@ def test_over_a_fleet_it_computes_only_what_no_live_daemon_owns(site, postgres, 
         return {state["id"]: state["samples"] for state in client.get("/api/v1/gearboxes").json["gearboxes"]}
 
     with Database(edge.config) as db:
-        locks = ownership.locks_for(db)
+        locks = locks_for(db)
         session = ownership.take_over(db, locks, ["loco"], None)
         with db.write() as connection:
             ownership.assign(connection, db, session, ["loco"])
