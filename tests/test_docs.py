@@ -117,7 +117,7 @@ def test_every_config_key_state_field_and_alert_kind_is_documented():
         name: getattr(schema, name.title().replace("_", ""))
         for name in ("daemon", "mqtt", "database", "http", "alerts", "webhook", "home_assistant")
     }
-    tables["gearbox.ID"] = schema.GearboxSettings
+    tables |= {"gearbox.ID": schema.GearboxSettings, "notify": schema.Notify}
     keys = {f"{name}.{key}" for name, table in tables.items() for key in table.__struct_fields__}
     assert keys == set(re.findall(r"`((?:gearbox\.ID|[a-z_]+)\.[a-z_]+)`", text("config.md"))) - {
         "design.NAME"

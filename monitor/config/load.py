@@ -4,11 +4,13 @@ import codecs
 import os
 import re
 import tomllib
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import msgspec
+from msgspec.structs import replace
 
 from models.builtin import BUILT_IN_DESIGNS, BUILT_IN_MATERIALS
 from models.design import Design, DesignError, Material
@@ -83,7 +85,7 @@ def _merge(base: dict[str, Any], extra: dict[str, Any]) -> None:
     for key, value in extra.items():
         if isinstance(value, dict) and isinstance(base.get(key), dict):
             _merge(base[key], value)
-        elif key == "source" and isinstance(value, list) and isinstance(base.get(key), list):
+        elif key in ("source", "notify") and isinstance(value, list) and isinstance(base.get(key), list):
             base[key] += value
         else:
             base[key] = value
@@ -98,7 +100,7 @@ def _named_tables(tables: dict[str, Any], key: str) -> dict[str, dict[str, Any]]
 
 def _build(tables: dict[str, Any], path: Path) -> Config:
     folder = path.parent
-    check_known(tables, [*_PLAIN_TABLES, "timezone", "gearbox", "design", "material", "source"], "")
+    check_known(tables, [*_PLAIN_TABLES, "timezone", "gearbox", "design", "material", "source", "notify"], "")
     plain: dict[str, Any] = {
         key: convert(tables[key], kind, key, folder) for key, kind in _PLAIN_TABLES.items() if key in tables
     }
@@ -112,6 +114,8 @@ def _build(tables: dict[str, Any], path: Path) -> Config:
         name: _design(name, table, materials, folder)
         for name, table in (design_tables | _named_tables(tables, "design")).items()
     }
+    notify = convert(tables.get("notify", []), tuple[schema.Notify, ...], "notify", folder)
+    plain["notify"] = tuple(replace(each, name=each.name or str(at + 1)) for at, each in enumerate(notify))
     gearboxes = {
         name: _gearbox(name, convert(table, GearboxSettings, f"gearbox.{name}", folder), designs, plain)
         for name, table in _named_tables(tables, "gearbox").items()
@@ -121,6 +125,9 @@ def _build(tables: dict[str, Any], path: Path) -> Config:
             build_model(designs[name])
         except DesignError as error:
             raise UsageError(f"design.{name}: {error}") from None
+    _check_distinct("notify: the names", [each.name for each in plain["notify"]], str)
+    for names in (gearboxes, *(gearbox.design.gear_ids for gearbox in gearboxes.values())):
+        _check_distinct("with mqtt.plain_topics,", names, plain.get("mqtt", schema.Mqtt()).spell)
     sources = convert(tables.get("source", []), tuple[Source, ...], "source", folder)
     for index, source in enumerate(sources):
         try:
@@ -194,4 +201,13 @@ def _gearbox(
         settings=settings,
         alerts=plain.get("alerts", schema.Alerts()),
         has_webhook="webhook" in plain,
+        receivers=tuple(each.name for each in plain["notify"] if each.covers(settings.group)),
     )
+
+
+def _check_distinct(what: str, names: Iterable[str], spell: Callable[[str], str]) -> None:
+    seen: dict[str, str] = {}
+    for name in names:
+        if spell(name) in seen:
+            raise UsageError(f"{what} {seen[spell(name)]!r} and {name!r} are the same; rename one")
+        seen[spell(name)] = name

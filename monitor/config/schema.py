@@ -50,11 +50,20 @@ class Mqtt(Struct, frozen=True, kw_only=True):
     cert_file: Path | None = None
     key_file: Path | None = None
     window: Annotated[int, Meta(ge=1, le=65535)] = 20
+    transport: Literal["tcp", "websockets"] = "tcp"
+    websocket_path: Annotated[str, Meta(pattern=r"^/[!-~]*$")] = "/mqtt"
+    keepalive_s: Annotated[int, Meta(ge=2, le=1200)] = 30
+    plain_topics: bool = False
+    max_filters: Annotated[int, Meta(ge=4)] | None = None
 
     def __post_init__(self) -> None:
         check_topic_part(self.prefix, "prefix", "+#")
         if self.prefix.endswith("/"):
             raise ValueError("prefix must not end with /")
+        if self.spell(self.prefix) != self.prefix:
+            raise ValueError("with plain_topics, prefix must have no dots or spaces")
+        if self.embedded and self.transport != "tcp":
+            raise ValueError("the embedded broker has no WebSockets; remove transport")
         if self.password and self.username is None:
             raise ValueError("a password needs a username")
         if self.key_file and not self.cert_file:
@@ -71,7 +80,12 @@ class Mqtt(Struct, frozen=True, kw_only=True):
 
     @property
     def address(self) -> tuple[str, int]:
-        return self.host, self.port or (8883 if self.uses_tls else 1883)
+        plain, with_tls = (1883, 8883) if self.transport == "tcp" else (80, 443)
+        return self.host, self.port or (with_tls if self.uses_tls else plain)
+
+    def spell(self, name: str) -> str:
+        """As a level of our own topics."""
+        return name.replace(".", "_").replace(" ", "_") if self.plain_topics else name
 
 
 class Database(Struct, frozen=True, kw_only=True):
@@ -99,6 +113,7 @@ class Http(Struct, frozen=True, kw_only=True):
     password: Secret | None = None
     token: Secret | None = None
     allowed_hosts: tuple[str, ...] = ()
+    public_url: Annotated[str, Meta(pattern=r"^https?://[^\s@?#]+$")] | None = None
 
     def __post_init__(self) -> None:
         if not self.listen:
@@ -154,6 +169,17 @@ class Webhook(Struct, frozen=True, kw_only=True):
         return url
 
 
+class Notify(Struct, frozen=True, kw_only=True):
+    url: Secret
+    # What waits for it in the outbox goes by this. Without one, it is its number in the config.
+    name: Annotated[str, Meta(pattern=r"^[\w .-]{0,60}$")] = ""
+    severity: Literal["warning", "critical"] = "warning"
+    groups: Annotated[tuple[str, ...], Meta(min_length=1)] | None = None
+
+    def covers(self, group: str | None) -> bool:
+        return self.groups is None or group in self.groups
+
+
 class HomeAssistant(Struct, frozen=True, kw_only=True):
     discovery_prefix: str = "homeassistant"
 
@@ -189,6 +215,8 @@ class Gearbox(Struct, frozen=True, kw_only=True):
     settings: GearboxSettings
     alerts: Alerts = Alerts()
     has_webhook: bool = False
+    # The names of the [[notify]] tables that cover it.
+    receivers: tuple[str, ...] = ()
 
 
 class Config(Struct, frozen=True, kw_only=True):
@@ -200,6 +228,7 @@ class Config(Struct, frozen=True, kw_only=True):
     http: Http = Http()
     alerts: Alerts = Alerts()
     webhook: Webhook | None = None
+    notify: tuple[Notify, ...] = ()
     home_assistant: HomeAssistant | None = None
     designs: dict[str, Design] = field(default_factory=dict)
     gearboxes: dict[str, Gearbox] = field(default_factory=dict)

@@ -42,7 +42,7 @@ class Dates(Struct):
 
 
 class Alert(Struct, frozen=True):
-    """One episode keeps its id from raised to cleared. `time` is that of its last change."""
+    """One episode keeps its id from raised to cleared. `time` and `event` are of its last change."""
 
     id: str
     gearbox: str
@@ -54,6 +54,9 @@ class Alert(Struct, frozen=True):
     raised: str
     text: str
     remaining_hours: Range
+    event: Literal["raised", "escalated", "acknowledged", "unshelved", "cleared"] | None = None
+    acknowledged_by: str | None = None
+    shelved_until: str | None = None
 
 
 class FlankState(Struct):
@@ -141,3 +144,4 @@ class DaemonStatus(Struct):
     samples: int | UnsetType = UNSET
     rejected: int | UnsetType = UNSET
     commits: int | UnsetType = UNSET
+    notes: list[str] | UnsetType = UNSET

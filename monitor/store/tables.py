@@ -62,6 +62,9 @@ gearboxes = Table(
 
 sessions = Table("sessions", metadata, *_keys(id=Text), *_required(filters=Text))
 
+# The discovery topics that the broker retains for each gearbox, as a JSON list.
+sensors = Table("sensors", metadata, *_keys(gearbox=Text), *_required(topics=Text))
+
 decoder_memory = Table("decoder_memory", metadata, *_keys(session=Text, key=Text), *_required(value=Text))
 
 changes = Table(
@@ -227,6 +230,7 @@ alert_events = Table(
     *_required(gearbox=Text, gear=Text, kind=Text, alert_id=Text, time_us=BigInteger),
     *_required(event=Text, severity=Text, state=Text, text=Text, note=Text),
     *_required(remaining_hours_p05=Double, remaining_hours_p50=Double, remaining_hours_p95=Double),
+    *_optional(acknowledged_by=Text, shelved_until_us=BigInteger),
     Index("alert_events_by_gearbox", "gearbox", "time_us"),
 )
 

@@ -4,12 +4,12 @@ import json
 import math
 import re
 from collections.abc import Callable
-from datetime import tzinfo
 from types import GenericAlias
 from typing import Any
 
 import msgspec
 
+from monitor.config.schema import Config
 from monitor.domain.facts import METERS, POWER_KW, TORQUE_NM, Inspection, Maintenance
 from monitor.errors import Refused
 from monitor.ingest.intake import Intake
@@ -39,9 +39,12 @@ _OTHER_TIME_KEY = re.compile(rb'"(Time|TIME|(?i:time_?stamp|ts|date|date_?time))
 
 
 class NativeTopics:
-    def __init__(self, prefix: str, zone: tzinfo, intake: Intake) -> None:
-        self._prefix = prefix + "/"
-        self._zone = zone
+    def __init__(self, config: Config, intake: Intake) -> None:
+        self._prefix = config.mqtt.prefix + "/"
+        self._zone = config.zone
+        self._ids = {config.mqtt.spell(id): id for id in intake.gearboxes}
+        # Widened filters bring what is for the fleet's other daemons too.
+        self._expects_others = bool(config.database.is_shared and config.mqtt.max_filters)
         self._intake = intake
         self._takers: dict[str, Callable[[str, Any, int], None]] = {
             "telemetry": self._telemetry,
@@ -52,7 +55,7 @@ class NativeTopics:
 
     def filters(self, *, only_ours: bool) -> list[str]:
         """In a fleet each daemon hears its own gearboxes. Alone it hears all, and reports strangers."""
-        names = self._intake.gearboxes if only_ours else ["+"]
+        names = self._ids if only_ours else ["+"]
         return [f"{self._prefix}{name}/{subject}" for name in names for subject in _PAYLOADS]
 
     def handle(self, topic: str, payload: bytes, retained: bool) -> bool:
@@ -60,6 +63,9 @@ class NativeTopics:
         gearbox, _, subject = topic[len(self._prefix) :].partition("/")
         if subject not in _PAYLOADS or not topic.startswith(self._prefix):
             return False
+        if self._expects_others and gearbox not in self._ids:
+            return False
+        gearbox = self._ids.get(gearbox, gearbox)
         try:
             self._intake.limits(gearbox)
             items = self._items(subject, payload)

@@ -35,7 +35,7 @@ class Router:
         self.explain: Callable[[str], None] | None = None
         self._intake = intake
         self._prefix = config.mqtt.prefix + "/"
-        self._native = NativeTopics(config.mqtt.prefix, config.zone, intake)
+        self._native = NativeTopics(config, intake)
         in_fleet = config.database.is_shared
         self._feeds = [Feed(source, intake.gearboxes, in_fleet=in_fleet) for source in config.sources]
         self._heard = [(feed, _widened(feed, feed.pattern)) for feed in self._feeds]

@@ -1,5 +1,6 @@
 import json
 from datetime import UTC
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -7,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from models import BUILT_IN_DESIGNS
-from monitor.config.schema import Gearbox, GearboxSettings
+from monitor.config.schema import Config, Gearbox, GearboxSettings, Mqtt
 from monitor.ingest.intake import Intake
 from monitor.ingest.messages.native import NativeTopics
 from tests.harness.site import START, WHEEL, steady
@@ -21,7 +22,8 @@ GOOD = steady(0)[0]
 def decode(subject, payload, gearbox="loco", retained=False, zone=UTC):
     intake = Intake(GEARBOXES)
     raw = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
-    assert NativeTopics("gw", zone, intake).handle(f"gw/{gearbox}/{subject}", raw, retained)
+    config = Config(path=Path(), timezone=str(zone), mqtt=Mqtt(prefix="gw"))
+    assert NativeTopics(config, intake).handle(f"gw/{gearbox}/{subject}", raw, retained)
     return intake.take()
 
 

@@ -19,6 +19,7 @@ NEW_COLUMNS: dict[str, dict[str, Any]] = {
         "as_new": Boolean,
     },
     "maintenance": {"serial": Text, "wear_mm": Double, "import_id": BigInteger},
+    "alert_events": {"acknowledged_by": Text, "shelved_until_us": BigInteger},
     "wear": {"assumed_hours": Double},
     "lives": {"serial": Text, "assumed_hours": Double, "handover": LargeBinary},
     "gears": {
@@ -59,6 +60,9 @@ def _change_tables() -> None:
         Column("recorded_us", BigInteger, nullable=False),
         Column("withdrawn_us", BigInteger),
         Column("import_id", BigInteger),
+    )
+    op.create_table(
+        "sensors", Column("gearbox", Text, primary_key=True), Column("topics", Text, nullable=False)
     )
     op.create_table(
         "premises",
@@ -102,6 +106,11 @@ def _views(sqlite: bool) -> dict[str, str]:
         "maintenance_history": f"""
             SELECT gearbox, gear, {at("time_us")} AS time, action, note, {entered}, serial, wear_mm
             FROM maintenance""",
+        "alert_history": f"""
+            SELECT gearbox, gear, {at("time_us")} AS time, id AS sequence, alert_id AS id, kind, event,
+                severity, state, text, note, remaining_hours_p05, remaining_hours_p50, remaining_hours_p95,
+                acknowledged_by, {at("shelved_until_us")} AS shelved_until
+            FROM alert_events""",
         "meter_history": f"""
             SELECT gearbox, {at("time_us")} AS time,
                 CASE WHEN meter = 'hour_meter' THEN value END AS hour_meter,
