@@ -22,6 +22,7 @@ _COMMANDS = {
     "plan": "List coming replacements and inspections by date.",
     "inspect": "Record a measurement, or withdraw one.",
     "replace": "Record a new or turned gear.",
+    "meter": "Record an hour meter or odometer.",
     "ack": "Acknowledge an alert.",
     "life": "Calculate a design's strength and life, offline.",
     "simulate": "Publish made-up telemetry.",

@@ -1,8 +1,7 @@
 import click
 
 from monitor.cli.common import get_config, json_option, open_site, print_json
-from monitor.errors import printable
-from monitor.services.commands import acknowledge
+from monitor.services.commands import Commands
 
 
 @click.command("ack")
@@ -11,8 +10,8 @@ from monitor.services.commands import acknowledge
 @json_option
 def command(alert_id: str, note: str, as_json: bool) -> None:
     """Acknowledge an alert by the id that `alerts` shows. An overload is cleared by it."""
-    with open_site(get_config()) as db:
-        alert = acknowledge(db, alert_id, printable(note))
+    with open_site(config := get_config()) as db:
+        alert = Commands(db, config.zone).acknowledge(alert_id, note)
     if as_json:
         print_json(alert)
     else:

@@ -1,9 +1,8 @@
 import click
-import msgspec
 
 from monitor.cli.common import current_states, get_config, json_option, open_site, print_json
 from monitor.cli.state_tables import print_alerts
-from monitor.store.alerts import latest
+from monitor.services.queries import list_alerts
 
 
 @click.command("alerts")
@@ -14,9 +13,7 @@ def command(gearbox: str | None, cleared_too: bool, as_json: bool) -> None:
     """List the open alerts of the fleet or of one GEARBOX, the worst first."""
     with open_site(get_config()) as db:
         current_states(db, None if gearbox is None else [gearbox])
-        with db.connect() as connection:
-            found = latest(connection, cleared_too=cleared_too)
-    alerts = [msgspec.to_builtins(alert) for alert in found if gearbox in (None, alert.gearbox)]
+        alerts = list_alerts(db, gearbox, cleared_too=cleared_too)
     if as_json:
         print_json({"alerts": alerts})
     elif alerts:

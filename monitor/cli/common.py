@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 import msgspec
@@ -16,6 +16,7 @@ from models.builtin import BUILT_IN_DESIGNS
 from models.design import Design
 from monitor.config.load import find_config, load_config
 from monitor.config.schema import Config
+from monitor.domain.state import GearboxState
 from monitor.errors import UsageError, printable, suggest
 
 if TYPE_CHECKING:
@@ -38,16 +39,16 @@ def get_config() -> Config:
 @contextmanager
 def open_site(config: Config) -> Iterator["Database"]:
     """The config's database, ready for use and knowing the config's gearboxes."""
-    from monitor.store import migrate, registry
+    from monitor.store import migrate, registration
     from monitor.store.database import Database
 
     with Database(config) as db:
         migrate.prepare(db)
-        registry.register(db, config.gearboxes.values())
+        registration.register(db, config.gearboxes.values())
         yield db
 
 
-def current_states(db: "Database", ids: Sequence[str] | None = None) -> list[dict[str, Any]]:
+def current_states(db: "Database", ids: Sequence[str] | None = None) -> list[GearboxState]:
     """Up to date with every stored fact; or, for a user who may only read, as last stored, with a warning."""
     from monitor.engine.refresh import catch_up, stored_states
     from monitor.store.database import DatabaseUnavailable

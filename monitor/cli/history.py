@@ -10,8 +10,8 @@ import msgspec
 from monitor.cli.common import current_states, get_config, json_option, open_site, print_table
 from monitor.config.schema import Config
 from monitor.errors import UsageError
-from monitor.reports.history import KINDS, Row, count, stream
 from monitor.reports.spreadsheet import csv_lines
+from monitor.store.history import KINDS, Row, count, stream
 from monitor.times import parse_time
 
 _TABLE_ROWS = 40

@@ -1,58 +1,50 @@
+from typing import Any
+
 import click
 
-from monitor.cli.common import get_config, open_site, print_json
-from monitor.cli.gear_options import gear_options, given_time_us, named_gear
-from monitor.cli.state_tables import print_gearbox
-from monitor.domain.facts import FLANKS, Flank, Inspection
-from monitor.errors import UsageError, printable
-from monitor.services.commands import record, withdraw_inspection
+from monitor.cli import entries
+from monitor.cli.entries import flag, number_option
+from monitor.domain.facts import FLANKS
+from monitor.domain.measurements import FIELDS, METHODS, in_millimetres
+from monitor.errors import UsageError
+from monitor.ingest.messages.payloads import InspectionPayload
+
+_gauge_options = entries.together(
+    *(
+        number_option(field, words, FIELDS[field])
+        for each in METHODS.values()
+        for field, words in ((each.field, each.words), (each.setting, f"with it, the {each.setting_words}"))
+        if field
+    )
+)
 
 
 @click.command("inspect")
-@gear_options
-@click.option("--wear-mm", type=float, help="Depth at the deepest point of the flank.")
-@click.option("--thickness-mm", type=float, help="Tooth thickness on the reference circle, by calliper.")
-@click.option("--sigma-mm", type=float, help="The gauge's standard deviation, if known.")
+@entries.gear_options
+@_gauge_options
+@number_option("sigma_mm", "the gauge's standard deviation, if known")
 @click.option("--flank", type=click.Choice(FLANKS), help="Default: the worse one.")
 @click.option("--pitting/--no-pitting", default=None, help="Pits were seen, or looked for and not found.")
+@click.option("--mate", metavar="GEAR", help="For backlash: the other gear, where GEAR is in two meshes.")
+@click.option("--tooth", help="Which tooth. Of several at one visit, the worst decides.")
+@click.option("--as-new", is_flag=True, help="This is the part's baseline, from which wear is counted.")
+@click.option("--serial", help="Whose reading it is, if not that of the part in place.")
 @click.option("--withdraw", metavar="READING", help="Withdraw a wrong reading by its id; --note says why.")
+@entries.meter_options
 def command(
-    gearbox: str,
-    gear: str | None,
-    gear_flag: str | None,
-    time: str | None,
-    note: str,
-    as_json: bool,
-    wear_mm: float | None,
-    thickness_mm: float | None,
-    sigma_mm: float | None,
-    flank: Flank | None,
-    pitting: bool | None,
-    withdraw: str | None,
+    gearbox: str, gear: str | None, gear_flag: str | None, withdraw: str | None, as_json: bool, **fields: Any
 ) -> None:
     """Record a measurement of one GEAR, or withdraw one."""
-    config = get_config()
-    if (withdraw is None) == (wear_mm is None and thickness_mm is None and pitting is None):
+    findings = [*(each.field for each in METHODS.values()), "pitting"]
+    if (withdraw is None) == in_millimetres(fields).keys().isdisjoint(findings):
         raise UsageError(
-            "give --wear-mm, --thickness-mm or --pitting to record a reading, or else --withdraw"
+            f"give one of {', '.join(map(flag, findings))} to record a reading, or else --withdraw"
         )
-    with open_site(config) as db:
-        if withdraw is None:
-            reading = Inspection.of(
-                time_us=given_time_us(time, config),
-                gear=named_gear(gear, gear_flag),
-                wear_mm=wear_mm,
-                thickness_mm=thickness_mm,
-                sigma_mm=sigma_mm,
-                flank=flank,
-                pitting=pitting,
-                note=note,
-            )
-            reading_id, state = reading.id, record(db, gearbox, reading, anew=True)
-        else:
-            reading_id, state = withdraw, withdraw_inspection(db, gearbox, withdraw, printable(note))
-    if as_json:
-        print_json({"reading": reading_id, "gearboxes": [state]})
-    else:
-        click.echo(f"{'Withdrew' if withdraw else 'Recorded'} reading {reading_id}.\n")
-        print_gearbox(state)
+    with entries.site_commands() as commands:
+        if withdraw is not None:
+            state = commands.withdraw_inspection(gearbox, withdraw, fields["note"])
+            entries.print_outcome(f"Withdrew reading {withdraw}.", state, as_json, reading=withdraw)
+            return
+        entry = InspectionPayload(gear=entries.named_gear(gear, gear_flag), **fields)
+        (reading,), state = commands.record(gearbox, [entry], anew=True)
+    entries.print_outcome(f"Recorded reading {reading.id}.", state, as_json, reading=reading.id)

@@ -10,6 +10,7 @@ from monitor.cli.common import current_states, get_config, json_option, open_sit
 from monitor.errors import GearwatchError, UsageError
 from monitor.reports.plan import Task, marks, plan, within
 from monitor.reports.spreadsheet import csv_lines
+from monitor.services.queries import marked_stale
 from monitor.times import now_us, to_datetime
 
 _BY_SUFFIX = {".csv": "csv", ".ics": "ical", ".ical": "ical", ".json": "json"}
@@ -48,8 +49,8 @@ def command(
         raise UsageError(f"give one format, not {' and '.join(sorted(map(str, asked)))}")
     form = asked.pop() if asked else _BY_SUFFIX.get(output.suffix.lower() if output else "", "table")
     now = to_datetime(now_us())
-    with open_site(get_config()) as db:
-        every = plan(current_states(db), now.date())
+    with open_site(config := get_config()) as db:
+        every = plan(marked_stale(db, config, current_states(db)), now.date())
     tasks = every if days is None else within(every, now.date(), days)
     later = len(every) - len(tasks)
     if output is not None and str(output) != "-":

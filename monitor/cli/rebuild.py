@@ -2,8 +2,7 @@ import click
 
 from monitor.cli.common import get_config, json_option, open_site, print_json
 from monitor.cli.state_tables import print_fleet
-from monitor.engine.refresh import catch_up
-from monitor.store import registry
+from monitor.services.commands import Commands
 
 
 @click.command("rebuild")
@@ -11,17 +10,8 @@ from monitor.store import registry
 @json_option
 def command(gearbox: str | None, as_json: bool) -> None:
     """Recompute the history of the fleet or of one GEARBOX from the stored facts. The daemon may run."""
-    with open_site(get_config()) as db:
-        with db.write() as connection:
-            ids = (
-                registry.active_ids(connection)
-                if gearbox is None
-                else [registry.load_spec(connection, gearbox).id]
-            )
-            registry.mark_dirty(connection, dict.fromkeys(ids, registry.FROM_THE_START))
-            for each in ids:
-                registry.log_change(connection, each, "the history is recomputed on request")
-        states = catch_up(db, ids)
+    with open_site(config := get_config()) as db:
+        states = Commands(db, config.zone).rebuild(gearbox)
     if as_json:
         print_json({"gearboxes": states})
     else:

@@ -128,6 +128,6 @@ def _stored_samples(config: Config, ids: list[str]) -> dict[str, int]:
             if db.path and not db.path.exists():
                 return {}
         with open_site(config) as db:
-            return {state["id"]: state["samples"] for state in current_states(db, ids) if state["samples"]}
+            return {state.id: state.samples for state in current_states(db, ids) if state.samples}
     except DatabaseUnavailable as fault:
         raise GearwatchError(f"cannot see whether these gearboxes have data: {fault}. {_FORCE}") from None

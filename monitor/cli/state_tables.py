@@ -4,80 +4,72 @@ import shutil
 import sys
 import textwrap
 from collections.abc import Sequence
-from typing import Any
 
 import click
 
 from monitor.cli.common import print_table
+from monitor.domain.state import Alert, GearboxState, GearState, NextInspection
 from monitor.errors import printable
 
-State = dict[str, Any]
 
-
-def print_fleet(states: Sequence[State]) -> None:
+def print_fleet(states: Sequence[GearboxState]) -> None:
     """A line for each gearbox, by its limiting gear, the most urgent first."""
     rows = []
     for state in sorted(states, key=_urgency):
         gear = _limiting(state)
-        age = state["as_of"][:16].replace("T", " ") if state["as_of"] else "no data"
+        age = state.as_of[:16].replace("T", " ") if state.as_of else "no data"
         rows.append(
             [
-                state["id"],
-                state["severity"],
+                state.id,
+                state.severity,
                 *_life_cells(gear),
-                age + " (stale)" * state["stale"],
+                age + " (stale)" * state.stale,
             ]
         )
     print_table(["gearbox", "state", "first to end", *_LIFE_HEADERS, "as of (UTC)"], rows)
     _print_legend([_limiting(state) for state in states])
 
 
-def print_gearbox(state: State) -> None:
-    share = (
-        "parked"
-        if state["parked"]
-        else state["utilisation"] and f"runs {state['utilisation']:.0%} of the time"
-    )
+def print_gearbox(state: GearboxState) -> None:
+    share = "parked" if state.parked else state.utilisation and f"runs {state.utilisation:.0%} of the time"
     facts = [
-        f"{state['id']} ({state['design']}): {state['severity']}",
-        f"as of {state['as_of']}" if state["as_of"] else "no data yet",
-        f"{state['samples']:,} samples",
-        f"{state['operating_hours']:,.1f} h run",
-        f"{state['unobserved_hours']:,.1f} h unobserved",
-        share,
+        f"{state.id} ({state.design}): {state.severity}",
+        f"as of {state.as_of}" if state.as_of else "no data yet",
+        f"{state.samples:,} samples",
+        f"{state.operating_hours:,.1f} h run",
+        f"{state.unobserved_hours:,.1f} h unobserved",
+        share or "",
     ]
     _print_wrapped(", ".join(filter(None, facts)))
     click.echo()
-    gears = state["gears"]
+    gears = state.gears
     print_table(
         ["gear", *_LIFE_HEADERS, "inspect"],
-        [[*_life_cells(gear), _when(gear["next_inspection"])] for gear in gears],
+        [[*_life_cells(gear), _when(gear.next_inspection)] for gear in gears],
     )
     click.echo()
     keys = ("relative_wear_pct", "k_u", "bending_safety", "pitting_damage")
     print_table(
         ["gear", "thinned %", "K_u", "bending safety", "pitting damage"],
-        [[gear["id"], *(f"{gear[key]:.2f}" for key in keys)] for gear in gears],
+        [[gear.id, *(f"{getattr(gear, key):.2f}" for key in keys)] for gear in gears],
     )
-    _print_legend(state["gears"])
-    notes: dict[str, list[str]] = {note: [] for note in state["notes"]}
-    for gear in state["gears"]:
-        for note in gear["notes"]:
-            notes.setdefault(note, []).append(gear["id"])
+    _print_legend(state.gears)
+    notes: dict[str, list[str]] = {note: [] for note in state.notes}
+    for gear in state.gears:
+        for note in gear.notes:
+            notes.setdefault(note, []).append(gear.id)
     for note, whose in notes.items():
         _print_wrapped(f"{', '.join(whose)}: {note}" if whose else note)
-    if state["alerts"]:
+    if state.alerts:
         click.echo()
-        print_alerts(state["alerts"])
+        print_alerts(state.alerts)
 
 
-def print_alerts(alerts: Sequence[dict[str, Any]]) -> None:
+def print_alerts(alerts: Sequence[Alert]) -> None:
     for alert in alerts:
-        severity = click.style(alert["severity"], "red" if alert["severity"] == "critical" else "yellow")
-        click.echo(
-            f"{alert['id']}  {severity}, {alert['state']}, raised {alert['raised'][:16].replace('T', ' ')}"
-        )
-        _print_wrapped("  " + alert["text"])
+        severity = click.style(alert.severity, "red" if alert.severity == "critical" else "yellow")
+        click.echo(f"{alert.id}  {severity}, {alert.state}, raised {alert.raised[:16].replace('T', ' ')}")
+        _print_wrapped("  " + alert.text)
 
 
 def _print_wrapped(text: str) -> None:
@@ -88,29 +80,29 @@ def _print_wrapped(text: str) -> None:
 _LIFE_HEADERS = ("wear mm", "hours left (likely)", "due")
 
 
-def _life_cells(gear: State) -> list[object]:
+def _life_cells(gear: GearState) -> list[object]:
+    left = gear.remaining_hours
     return [
-        f"{gear['id']} by {gear['limited_by'].replace('_', ' ')}",
-        f"{gear['wear_mm']:.3f}{'' if gear['calibrated'] else '*'}",
-        "{p05:,.0f} to {p95:,.0f} ({p50:,.0f})".format(**gear["remaining_hours"]),
-        gear["due"]["p05"],
+        f"{gear.id} by {gear.limited_by.replace('_', ' ')}",
+        f"{gear.wear_mm:.3f}{'' if gear.calibrated else '*'}",
+        f"{left.p05:,.0f} to {left.p95:,.0f} ({left.p50:,.0f})",
+        gear.due.p05,
     ]
 
 
-def _when(inspection: State) -> str:
-    return "now" if inspection["hours"] == 0 else inspection["date"] or f"in {inspection['hours']:,.0f} h"
+def _when(inspection: NextInspection) -> object:
+    return "now" if inspection.hours == 0 else inspection.date or f"in {inspection.hours:,.0f} h"
 
 
-def _print_legend(gears: Sequence[State]) -> None:
+def _print_legend(gears: Sequence[GearState]) -> None:
     click.echo("\nHours left run from the 5 % to the 95 % bound. Due is the date of the first.")
-    if not all(gear["calibrated"] for gear in gears):
+    if not all(gear.calibrated for gear in gears):
         click.echo("* Not measured: true wear may be three times more or less.")
 
 
-def _limiting(state: State) -> State:
-    found: State = next(gear for gear in state["gears"] if gear["id"] == state["limiting_gear"])
-    return found
+def _limiting(state: GearboxState) -> GearState:
+    return next(gear for gear in state.gears if gear.id == state.limiting_gear)
 
 
-def _urgency(state: State) -> tuple[int, float]:
-    return ("critical", "warning", "ok").index(state["severity"]), _limiting(state)["remaining_hours"]["p05"]
+def _urgency(state: GearboxState) -> tuple[int, float]:
+    return ("critical", "warning", "ok").index(state.severity), _limiting(state).remaining_hours.p05

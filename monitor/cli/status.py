@@ -1,12 +1,11 @@
 import re
 
 import click
-import msgspec
 
 from monitor.cli.common import current_states, get_config, json_option, open_site, print_json
 from monitor.cli.state_tables import print_fleet, print_gearbox
-from monitor.engine.refresh import Refresher
 from monitor.errors import UsageError
+from monitor.services import queries
 
 
 @click.command("status")
@@ -18,18 +17,12 @@ from monitor.errors import UsageError
 def command(gearbox: str | None, what_if: str | None, as_json: bool) -> None:
     """Show wear and remaining life, for the fleet or for each gear of one GEARBOX."""
     factor = None if what_if is None else _load_factor(what_if)
-    with open_site(get_config()) as db:
+    with open_site(config := get_config()) as db:
         states = current_states(db, None if gearbox is None else [gearbox])
         if factor is not None:
-            refresher = Refresher(db)
-            for state in states:
-                supposed = msgspec.json.decode(
-                    msgspec.json.encode(refresher.assess(state["id"], factor).state)
-                )
-                for key in ("limiting_gear", "next_inspection_due"):
-                    state[key] = supposed[key]
-                for gear, other in zip(state["gears"], supposed["gears"], strict=True):
-                    gear |= other | {"severity": gear["severity"]}
+            states = queries.what_if(db, states, factor)
+        if not as_json:
+            states = queries.marked_stale(db, config, states)
     if as_json:
         print_json({"gearboxes": states} | ({} if factor is None else {"what_if_load_factor": factor}))
         return

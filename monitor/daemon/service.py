@@ -17,7 +17,7 @@ from monitor.errors import GearwatchError, UsageError, printable
 from monitor.health import Health
 from monitor.mqtt.embedded import embedded_broker
 from monitor.mqtt.link import tls_context
-from monitor.store import migrate, ownership, registry
+from monitor.store import migrate, ownership, registration
 from monitor.store.database import Database, DatabaseUnavailable
 from monitor.store.locks import AlreadyOwned, locks_for
 from monitor.times import pause
@@ -143,7 +143,7 @@ class Service:
         session = ownership.take_over(
             self._db, self._locks, config.gearboxes, config.mqtt.client_id or self._session
         )
-        registry.register(self._db, config.gearboxes.values())
+        registration.register(self._db, config.gearboxes.values())
         with self._db.write() as connection:
             for gearbox in ownership.assign(connection, self._db, session, config.gearboxes):
                 retire(connection, gearbox)

@@ -2,9 +2,7 @@
 
 from itertools import pairwise
 
-from sqlalchemy import Connection
-
-from monitor.store import duty
+from monitor.store import Connection, duty
 from monitor.times import DAY_US, FOREVER_US, HOUR_US
 
 LONG_GAP_US = 7 * DAY_US

@@ -4,10 +4,9 @@ from collections.abc import Collection, Iterable
 from typing import Any
 
 import msgspec
-from sqlalchemy import Connection, Row
 
 from monitor.config.schema import Gearbox
-from monitor.domain.state import Alert, Health
+from monitor.domain.state import Alert, GearboxState, Health
 from monitor.engine.alerts.conditions import conditions
 from monitor.engine.alerts.lifecycle import update_alerts
 from monitor.engine.duty.update import first_hour_touched, update_duty
@@ -16,12 +15,13 @@ from monitor.engine.wear.replay import replay, store_replay
 from monitor.engine.wear.sisters import SisterCache
 from monitor.engine.wear.state import WearState
 from monitor.errors import GearwatchError
-from monitor.store import derived, journal, registry
+from monitor.store import Connection, derived, journal, registry
 from monitor.store.database import Database
 from monitor.times import FOREVER_US, HOUR_US
 
 # So many refusals make a unit slip, and an hour of good data after the last one ends it.
 _SLIP_COUNT, _SLIP_CALM_US = 5, HOUR_US
+_STATE = msgspec.json.Decoder(GearboxState)
 
 
 class Refresher:
@@ -81,14 +81,18 @@ class Refresher:
             family_version, sisters = self._sisters.of(connection, gearbox, done.integrator.wear_state)
             assessment = assess(gearbox, done.integrator.wear_state, sisters)
             slip_reason, slip_marks = _unit_slip(row, assessment.wear_state)
-            _publish(connection, assessment, row.silent, slip_reason)
+            if row.retired:
+                # It still shows its page and teaches its sisters, but nobody is to be alerted about it.
+                derived.save_state(connection, assessment.state)
+            else:
+                _publish(connection, assessment, row.silent, slip_reason)
             marks |= slip_marks | {"outdated": False, "state_version": row.state_version + 1}
             marks["sisters_version"] = family_version - shared_version
         registry.update(connection, gearbox_id, **marks)
         return done.resume_us is None
 
 
-def _unit_slip(row: Row[Any], wear_state: WearState) -> tuple[str | None, dict[str, Any]]:
+def _unit_slip(row: registry.Marks, wear_state: WearState) -> tuple[str | None, dict[str, Any]]:
     """The reason to alert with, if any, and the marks to store."""
     if not row.slip_count:
         return None, {}
@@ -113,20 +117,19 @@ def _worst(alerts: list[Alert]) -> Health:
     )
 
 
-def catch_up(db: Database, ids: Collection[str] | None = None) -> list[dict[str, Any]]:
+def catch_up(db: Database, ids: Collection[str] | None = None) -> list[GearboxState]:
     """The states of those gearboxes, or of all, up to date with every stored fact."""
     journal.drain(db)
     with db.connect() as connection:
-        known = registry.active_ids(connection)
-        for gearbox in set(ids or ()) - set(known):
+        active = set(registry.active_ids(connection))
+        for gearbox in set(ids or ()) - active:
             registry.load_spec(connection, gearbox)
-    wanted = known if ids is None else sorted(ids)
     refresher = Refresher(db)
     # The second pass is for those whose sisters changed in the first.
     for second_pass in (False, True):
         with db.connect() as connection:
             progress = registry.progress(connection)
-        for gearbox in wanted:
+        for gearbox in sorted(progress if ids is None else ids):
             left = progress[gearbox]
             if left.sisters_changed if second_pass else left.has_new_facts or left.outdated:
                 while refresher.step([gearbox]):
@@ -134,6 +137,6 @@ def catch_up(db: Database, ids: Collection[str] | None = None) -> list[dict[str,
     return stored_states(db, ids)
 
 
-def stored_states(db: Database, ids: Collection[str] | None = None) -> list[dict[str, Any]]:
+def stored_states(db: Database, ids: Collection[str] | None = None) -> list[GearboxState]:
     with db.connect() as connection:
-        return [msgspec.json.decode(text) for text in derived.state_texts(connection, ids).values()]
+        return [_STATE.decode(text) for text in derived.state_texts(connection, ids).values()]

@@ -6,7 +6,6 @@ from dataclasses import asdict
 from typing import Any, NamedTuple
 
 from scipy.special import betaincinv
-from sqlalchemy import Connection, select
 
 from models.forecast import UsageForecast, forecast_usage
 from models.forecast.scoring import Case, Pairs, Score, cut_cases, score
@@ -17,9 +16,8 @@ from monitor.engine.wear.replay import replay
 from monitor.engine.wear.sisters import MOST_SISTERS
 from monitor.engine.wear.state import Life, Point
 from monitor.errors import GearwatchError
-from monitor.store import registry
+from monitor.store import Connection, derived, registry
 from monitor.store.database import Database
-from monitor.store.tables import lives
 from monitor.times import FOREVER_US
 
 # With fewer, one odd part moves coverage by ten points or more.
@@ -109,13 +107,8 @@ def _known_by(records: list[_Record], time_us: int) -> tuple[readings.Series, ..
 
 def _records(connection: Connection) -> list[_Record]:
     """Gearboxes that have left the config count too, as they do for the daemon."""
-    rows = connection.execute(
-        select(lives.c.gearbox, lives.c.gear, lives.c.life, lives.c.design_key, lives.c.removed_us).where(
-            lives.c.readings.is_not(None)
-        )
-    )
     records = []
-    for gearbox_id, gear_id, number, design_key, removed_us in sorted(map(tuple, rows)):
+    for gearbox_id, gear_id, number, design_key, removed_us in derived.teaching_lives(connection):
         gearbox = registry.load_spec(connection, gearbox_id)
         if registry.is_rebuilding(connection, gearbox_id):
             continue

@@ -4,12 +4,9 @@ from collections.abc import Iterable
 from datetime import date
 from typing import Any, Literal
 
-from msgspec import Struct, convert
+from msgspec import Struct
 
 from monitor.domain.state import GearboxState, GearState, Health
-
-# Only a running daemon notices silence. Without one, the age of the data must tell.
-STALE_AFTER_DAYS = 7
 
 _CAUSES = {"wear_limit": "wear limit", "thinning": "30 % thinning", "bending": "least bending safety"}
 _ORDINARY_REASONS = ("routine", "first measurement")
@@ -38,10 +35,10 @@ class Task(Struct, kw_only=True):
     as_of: str | None
 
 
-def plan(states: Iterable[dict[str, Any]], today: date) -> list[Task]:
+def plan(states: Iterable[GearboxState], today: date) -> list[Task]:
     """What is overdue, then the rest by date, then what has no date by its hours."""
     tasks = []
-    for state in convert(list(states), list[GearboxState]):
+    for state in states:
         tasks += [_visit(state, today), *(_replacement(state, gear, today) for gear in state.gears)]
     return sorted(
         tasks,
@@ -115,14 +112,12 @@ def _when(state: GearboxState, due: date | None, hours: float, today: date) -> d
         no_date = (
             "never seen running" if not state.operating_hours else "parked" if state.parked else _TOO_FAR
         )
-    last = state.last_sample
-    old = last is not None and (today - date.fromisoformat(last[:10])).days > STALE_AFTER_DAYS
     return {
         "gearbox": state.id,
         "due": due,
         "hours": hours,
         "overdue": hours <= 0 or (due is not None and due < today),
         "no_date": no_date,
-        "stale": state.stale or old,
+        "stale": state.stale,
         "as_of": state.as_of,
     }

@@ -1,65 +1,145 @@
-"""What a person records by hand, at the command line or on the dashboard. Each returns the new state."""
+"""What a person does, by command, form or API. Each is all or nothing, and returns the new state."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import tzinfo
+from typing import NamedTuple
 
-from sqlalchemy import Connection
+from msgspec.structs import replace
 
-from monitor.domain.facts import Inspection, Maintenance
-from monitor.domain.state import Alert
+from monitor.domain.facts import METERS, Batch, Event, Inspection, Maintenance, Meter
+from monitor.domain.state import Alert, GearboxState
 from monitor.engine.alerts import lifecycle
 from monitor.engine.refresh import catch_up
-from monitor.errors import Refused
+from monitor.errors import Refused, printable
 from monitor.ingest.intake import Intake
-from monitor.store import events, journal, registry
+from monitor.ingest.limits import EARLIEST_US, MAX_NOTE_CHARS, latest_us
+from monitor.ingest.messages.native import fact_fields
+from monitor.ingest.messages.payloads import InspectionPayload, MaintenancePayload, MeterPayload
+from monitor.store import Connection, events, journal, meters, registry
 from monitor.store.database import Database
-from monitor.times import DAY_US, iso, now_us, parse_time
+from monitor.times import DAY_US, SECOND_US, iso, now_us, parse_time
 
-State = dict[str, Any]
+Time = float | str | None
 
-
-def record(db: Database, gearbox: str, event: Inspection | Maintenance, *, anew: bool = False) -> State:
-    """With `anew` it stands even if it was withdrawn. A form or a script may just be repeating itself."""
-    if event.time_us > now_us() + DAY_US:
-        # A slip of the hand, unless the telemetry is that far ahead too and our own clock is wrong.
-        last_sample = catch_up(db, [gearbox])[0]["last_sample"]
-        if last_sample is None or event.time_us > parse_time(last_sample) + DAY_US:
-            raise Refused(f"the time {iso(min(event.time_us, 250 * 10**15))} is in the future")
-
-    def store(connection: Connection) -> None:
-        intake = Intake({gearbox: registry.load_spec(connection, gearbox)})
-        if isinstance(event, Inspection):
-            intake.inspection(gearbox, event)
-        else:
-            intake.maintenance(gearbox, event)
-        journal.store_batch(connection, intake.take())
-        if anew:
-            events.reinstate(connection, gearbox, event)
-
-    return _change(db, gearbox, store)
+# Nobody changes one gear twice in this time, and a flip that counted twice would undo itself.
+_SAME_CHANGE_US = 600 * SECOND_US
 
 
-def withdraw_inspection(db: Database, gearbox: str, reading_id: str, reason: str) -> State:
-    return _change(
-        db, gearbox, lambda connection: events.withdraw_inspection(connection, gearbox, reading_id, reason)
+class Recorded(NamedTuple):
+    readings: list[Inspection]
+    state: GearboxState
+
+
+class Commands:
+    """Times are as people give them: in `zone` unless they name one, and now if left out."""
+
+    def __init__(self, db: Database, zone: tzinfo) -> None:
+        self._db, self._zone = db, zone
+
+    def record(self, gearbox: str, entries: Sequence[MeterPayload], *, anew: bool = False) -> Recorded:
+        """Inspections, changes and meter readings.
+
+        A form or a script may just be repeating itself. With `anew` an entry is meant as it is given,
+        and stands even if it was withdrawn.
+        """
+        times_us = [self._past_us(gearbox, entry.time) for entry in entries]
+        with self._writing(gearbox) as connection:
+            intake = Intake({gearbox: registry.load_spec(connection, gearbox)})
+            for entry, time_us in zip(entries, times_us, strict=True):
+                if isinstance(entry, InspectionPayload):
+                    intake.inspection(gearbox, Inspection.of(**fact_fields(entry, time_us)))
+                elif isinstance(entry, MaintenancePayload):
+                    change = Maintenance.of(**fact_fields(entry, time_us))
+                    intake.maintenance(gearbox, change if anew else _as_repeat(connection, gearbox, change))
+                elif entry.hour_meter is None and entry.odometer_km is None:
+                    raise Refused("a meter reading needs hour_meter or odometer_km")
+                for meter in METERS:
+                    if (value := getattr(entry, meter)) is not None:
+                        intake.meter(gearbox, time_us, meter, value)
+            journal.store_batch(connection, batch := intake.take())
+            if _reinstate(connection, batch) and not anew:
+                raise Refused("this very entry was withdrawn; to record it again, give it another time")
+        return Recorded([reading for _, reading in batch.inspections], self._state(gearbox))
+
+    def withdraw_inspection(self, gearbox: str, reading_id: str, reason: str) -> GearboxState:
+        with self._writing(gearbox) as connection:
+            events.withdraw_inspection(connection, gearbox, printable(reading_id), _note(reason))
+        return self._state(gearbox)
+
+    def withdraw_maintenance(self, gearbox: str, gear: str, time: Time) -> GearboxState:
+        """The gear's change in that second, or else its last."""
+        with self._writing(gearbox) as connection:
+            events.withdraw_maintenance(connection, gearbox, printable(gear), self._named_us(time))
+        return self._state(gearbox)
+
+    def withdraw_meter(self, gearbox: str, time: Time, meter: Meter | None = None) -> GearboxState:
+        """The readings in that second, or else the last."""
+        with self._writing(gearbox) as connection:
+            meters.withdraw(connection, gearbox, self._named_us(time), meter)
+        return self._state(gearbox)
+
+    def acknowledge(self, alert_id: str, note: str = "") -> Alert:
+        with self._db.write() as connection:
+            alert = lifecycle.acknowledge(connection, printable(alert_id), _note(note))
+        self._state(alert.gearbox)
+        return alert
+
+    def rebuild(self, gearbox: str | None) -> list[GearboxState]:
+        with self._db.write() as connection:
+            ids = registry.active_ids(connection) if gearbox is None else [gearbox]
+            registry.mark_dirty(connection, dict.fromkeys(ids, registry.FROM_THE_START))
+            for each in ids:
+                registry.load_spec(connection, each)
+                registry.log_change(connection, each, "the history is recomputed on request")
+        return catch_up(self._db, ids)
+
+    @contextmanager
+    def _writing(self, gearbox: str) -> Iterator[Connection]:
+        with self._db.write() as connection:
+            registry.load_spec(connection, gearbox)
+            yield connection
+
+    def _state(self, gearbox: str) -> GearboxState:
+        return catch_up(self._db, [gearbox])[0]
+
+    def _named_us(self, time: Time) -> int | None:
+        return None if time is None else min(max(parse_time(time, self._zone), 0), latest_us())
+
+    def _past_us(self, gearbox: str, time: Time) -> int:
+        time_us = now_us() if time is None else parse_time(time, self._zone)
+        if time_us < EARLIEST_US:
+            raise Refused(f"the time {'of this box' if time is None else str(time)[:40]} is implausible")
+        if time_us > now_us() + DAY_US:
+            # A slip of the hand, unless the telemetry is that far ahead too and our own clock is wrong.
+            last_sample = self._state(gearbox).last_sample
+            if last_sample is None or time_us > parse_time(last_sample) + DAY_US:
+                raise Refused(f"the time {iso(min(time_us, 250 * 10**15))} is in the future")
+        return time_us
+
+
+def _as_repeat(connection: Connection, gearbox: str, change: Maintenance) -> Maintenance:
+    """At the time of the same change, if that is stored already."""
+    near_us = change.time_us - _SAME_CHANGE_US, change.time_us + _SAME_CHANGE_US + 1
+    for event in events.load(connection, gearbox, *near_us):
+        is_alike = isinstance(event, Maintenance) and (event.gear, event.action) == (
+            change.gear,
+            change.action,
+        )
+        if is_alike and len({event.serial, change.serial} - {None}) < 2:
+            return replace(change, time_us=event.time_us)
+    return change
+
+
+def _reinstate(connection: Connection, batch: Batch) -> int:
+    """Returns how many of its facts had been withdrawn."""
+    stored: list[tuple[str, Event]] = [*batch.inspections, *batch.maintenance]
+    return sum(events.reinstate(connection, *each) for each in stored) + sum(
+        meters.reinstate(connection, *each) for each in batch.meters
     )
 
 
-def withdraw_maintenance(db: Database, gearbox: str, gear: str, time_us: int | None) -> State:
-    return _change(
-        db, gearbox, lambda connection: events.withdraw_maintenance(connection, gearbox, gear, time_us)
-    )
-
-
-def acknowledge(db: Database, alert_id: str, note: str = "") -> Alert:
-    with db.write() as connection:
-        alert = lifecycle.acknowledge(connection, alert_id, note)
-    catch_up(db, [alert.gearbox])
-    return alert
-
-
-def _change(db: Database, gearbox: str, change: Callable[[Connection], object]) -> State:
-    with db.write() as connection:
-        registry.load_spec(connection, gearbox)
-        change(connection)
-    return catch_up(db, [gearbox])[0]
+def _note(text: str) -> str:
+    if len(text) > MAX_NOTE_CHARS:
+        raise Refused(f"the note is over {MAX_NOTE_CHARS} characters")
+    return printable(text)

@@ -83,6 +83,12 @@ def sister_lives(connection: Connection, design_key: str, gear: str, most: int) 
     return [(gearbox, life, readings) for gearbox, life, readings in connection.execute(statement)]
 
 
+def teaching_lives(connection: Connection) -> list[tuple[str, str, int, str, int | None]]:
+    """(gearbox, gear, life, design key, time of removal) of each life that sisters can learn from."""
+    columns = select(lives.c.gearbox, lives.c.gear, lives.c.life, lives.c.design_key, lives.c.removed_us)
+    return sorted(map(tuple, connection.execute(columns.where(lives.c.readings.is_not(None)))))
+
+
 _PLAIN_COLUMNS = [name for name in GearState.__struct_fields__ if name in gears.c]
 _DROP_OTHER_GEARS = gears.delete().where(
     gears.c.gearbox == _gearbox, gears.c.gear.not_in(bindparam("kept", expanding=True))

@@ -62,13 +62,16 @@ def _joined(stored: str, new: str) -> str:
     return new if f"; {stored}; " in f"; {new}; " or not stored else f"{stored}; {new}"
 
 
-def reinstate(connection: Connection, gearbox: str, event: Event) -> None:
+def reinstate(connection: Connection, gearbox: str, event: Event) -> int:
     """For an event that a person enters again after it was withdrawn. A message's repeat does not do this."""
     if isinstance(event, Inspection):
         same = inspections.update().filter_by(id=event.id).values(withdrawn_reason=None)
     else:
         same = maintenance.update().filter_by(gear=event.gear, action=event.action)
-    connection.execute(same.filter_by(gearbox=gearbox, time_us=event.time_us).values(withdrawn_us=None))
+    same = same.filter_by(gearbox=gearbox, time_us=event.time_us).where(
+        same.table.c.withdrawn_us.is_not(None)
+    )
+    return connection.execute(same.values(withdrawn_us=None)).rowcount
 
 
 def withdraw_inspection(connection: Connection, gearbox: str, reading_id: str, reason: str) -> None:
@@ -83,22 +86,23 @@ def withdraw_inspection(connection: Connection, gearbox: str, reading_id: str, r
     connection.execute(this.values(withdrawn_us=now_us(), withdrawn_reason=reason))
 
 
-def withdraw_maintenance(connection: Connection, gearbox: str, gear: str, time_us: int | None) -> int:
-    """Withdraw the gear's event at that time, or else its latest, and return its time."""
-    standing = {"gearbox": gearbox, "gear": gear, "withdrawn_us": None}
-    times = list(connection.scalars(select(maintenance.c.time_us).filter_by(**standing)))
-    if time_us not in times:
+def withdraw_maintenance(connection: Connection, gearbox: str, gear: str, time_us: int | None) -> None:
+    """The gear's event at that time, or else its latest that stands. With a time it is safe to repeat."""
+    c, ours = maintenance.c, {"gearbox": gearbox, "gear": gear}
+    meant = select(c.time_us).filter_by(**ours)
+    if time_us is None:
+        meant = meant.filter_by(withdrawn_us=None)
+    else:
         # The history shows whole seconds.
-        meant = (each for each in times if time_us in (None, each - each % SECOND_US))
-        time_us = max(meant, default=time_us)
-    if time_us is None or time_us not in times:
+        second_us = time_us - time_us % SECOND_US
+        meant = meant.where(c.time_us.between(second_us, second_us + SECOND_US - 1))
+        meant = meant.order_by(c.time_us != time_us, c.withdrawn_us.is_not(None))
+    if (found_us := connection.scalar(meant.order_by(c.time_us.desc()).limit(1))) is None:
         when = "" if time_us is None else f" at {iso(time_us)}"
         raise UsageError(f"{gear} of {gearbox} has no replacement or flip{when} to withdraw")
-    registry.note_records(connection, [(gearbox, time_us)])
-    connection.execute(
-        maintenance.update().filter_by(time_us=time_us, **standing).values(withdrawn_us=now_us())
-    )
-    return time_us
+    registry.note_records(connection, [(gearbox, found_us)])
+    standing = maintenance.update().filter_by(time_us=found_us, withdrawn_us=None, **ours)
+    connection.execute(standing.values(withdrawn_us=now_us()))
 
 
 def _standing(table: Table, kind: type[Event]) -> Any:

@@ -45,9 +45,10 @@ def add(
         )
 
 
-def reinstate(connection: Connection, gearbox: str, reading: MeterReading) -> None:
-    same = meters.update().filter_by(gearbox=gearbox, time_us=reading.time_us)
-    connection.execute(same.filter_by(meter=reading.meter, value=reading.value).values(withdrawn_us=None))
+def reinstate(connection: Connection, gearbox: str, reading: MeterReading) -> int:
+    same = meters.update().filter_by(gearbox=gearbox, time_us=reading.time_us, meter=reading.meter)
+    same = same.where(_c.value == reading.value, _c.withdrawn_us.is_not(None))
+    return connection.execute(same.values(withdrawn_us=None)).rowcount
 
 
 def withdraw(connection: Connection, gearbox: str, time_us: int | None, meter: Meter | None = None) -> int:

@@ -12,70 +12,26 @@ from sqlalchemy import BigInteger, Connection, Row, bindparam, case, func, selec
 from models.design import Design
 from monitor.config.schema import Gearbox
 from monitor.errors import UsageError, suggest
-from monitor.store.database import Database, insert_new, upsert
 from monitor.store.tables import changes, gearboxes, specs
 from monitor.times import now_us
 
 log = logging.getLogger(__name__)
 
 FROM_THE_START = 0
-# Raise it when a release corrects the calculation: every history is then recomputed.
-CALCULATION_VERSION = 1
+# Raise it when a release corrects the calculation, or gives designs a key: every history is then recomputed.
+CALCULATION_VERSION = 2
 _c = gearboxes.c
+# A gearbox's row, by the names of its columns.
+Marks = Row[Any]
 
 
-def _key(value: object) -> str:
+def key_of(value: object) -> str:
     return hashlib.sha256(msgspec.json.encode((CALCULATION_VERSION, value), order="sorted")).hexdigest()[:16]
 
 
 @lru_cache(maxsize=256)
 def design_key(design: Design) -> str:
-    return _key(design)
-
-
-def register(db: Database, configured: Iterable[Gearbox]) -> None:
-    """Store the config's gearboxes. One whose design or settings changed is marked to be recomputed."""
-    with db.connect() as connection:
-        known = dict(connection.execute(select(_c.id, _c.spec_key).where(~_c.retired)).all())
-    news = [gearbox for gearbox in configured if known.get(gearbox.id) != _key(gearbox)]
-    if news:
-        with db.write() as connection:
-            for gearbox in sorted(news, key=lambda gearbox: gearbox.id):
-                _store_spec(connection, gearbox)
-
-
-def _store_spec(connection: Connection, gearbox: Gearbox) -> None:
-    values = {
-        "design": gearbox.design.name,
-        "design_key": design_key(gearbox.design),
-        "spec_key": _key(gearbox),
-        "group_name": gearbox.settings.group,
-        "records_changed": True,
-        "retired": False,
-        "outdated": True,
-    }
-    counters = dict.fromkeys(("state_version", "shared_version", "sisters_version", "slip_count"), 0)
-    insert_new(connection, gearboxes, [{"id": gearbox.id, "silent": False, **counters, **values}])
-    recalculated = lock(connection, gearbox.id).design_key != values["design_key"]
-    update(connection, gearbox.id, **values)
-    spec = msgspec.json.encode(gearbox).decode()
-    old = connection.scalar(select(specs.c.spec).where(specs.c.gearbox == gearbox.id))
-    upsert(connection, specs, [{"gearbox": gearbox.id, "spec": spec}])
-    differences = _differences(msgspec.json.decode(old or spec), msgspec.json.decode(spec), "")
-    if recalculated or any(line.startswith(("settings", "alerts.resonance")) for line in differences):
-        mark_dirty(connection, {gearbox.id: FROM_THE_START})
-        what = "; ".join(differences) or "the calculation"
-        log_change(connection, gearbox.id, f"changed {what}; the history is recomputed")
-
-
-def _differences(old: Any, new: Any, path: str) -> list[str]:
-    if isinstance(old, list) and isinstance(new, list):
-        old, new = dict(enumerate(old)), dict(enumerate(new))
-    if isinstance(old, dict) and isinstance(new, dict):
-        return [
-            line for key in old | new for line in _differences(old.get(key), new.get(key), f"{path}.{key}")
-        ]
-    return [] if old == new else [f"{path[1:]} from {str(old)[:60]} to {str(new)[:60]}"]
+    return key_of(design)
 
 
 def log_change(connection: Connection, gearbox: str, text: str) -> None:
@@ -101,7 +57,7 @@ _LOCK = select(gearboxes).where(_c.id == bindparam("gearbox")).with_for_update()
 _UPDATE = gearboxes.update().where(_c.id == bindparam("gearbox"))
 
 
-def lock(connection: Connection, gearbox: str) -> Row[Any]:
+def lock(connection: Connection, gearbox: str) -> Marks:
     """Its row, which nobody else can change until the transaction ends. Lock several in order of id."""
     return connection.execute(_LOCK, {"gearbox": gearbox}).one()
 
@@ -150,7 +106,7 @@ _PROGRESS = select(
     _c.state_version,
     _c.dirty_since_us.is_not(None),
     _c.outdated | _c.wear_dirty_us.is_not(None),
-    _families.c.version != _c.shared_version + _c.sisters_version,
+    (_families.c.version != _c.shared_version + _c.sisters_version) & ~_c.retired,
 ).join(_families, _families.c.design_key == _c.design_key)
 _PROGRESS_OF_SESSION = _PROGRESS.where(_c.session == bindparam("session"))
 _FAMILY_VERSION = select(func.sum(_c.shared_version)).where(_c.design_key == bindparam("key"))

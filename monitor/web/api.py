@@ -2,32 +2,34 @@
 
 from collections.abc import Iterator
 from itertools import chain, islice
-from typing import Any, TypeVar
+from typing import Any
 from urllib.parse import quote
 
 import msgspec
 from flask import Blueprint, Response, request, url_for
-from werkzeug.exceptions import NotFound, ServiceUnavailable, UnsupportedMediaType
+from werkzeug.exceptions import NotFound
 
+from monitor.domain.state import Alert, GearboxState
 from monitor.errors import Refused, suggest
-from monitor.ingest.messages.payloads import InspectionPayload, MaintenancePayload, read_json
-from monitor.reports import history
+from monitor.ingest.messages.payloads import InspectionPayload, MaintenancePayload, MeterPayload
 from monitor.reports.spreadsheet import csv_lines
-from monitor.store import alerts, derived
+from monitor.services import queries
+from monitor.store import derived, history
 from monitor.times import parse_time
-from monitor.web import bodies, entries
-from monitor.web.openapi import description
-from monitor.web.responses import JSON, json_list, json_response, spooled_response
+from monitor.web import bodies
+from monitor.web.openapi import description, operation
+from monitor.web.responses import JSON, json_list, spooled_response
 from monitor.web.schemas import PAYLOADS, payload_schema
 from monitor.web.site import site
 
 routes = Blueprint("api", __name__, url_prefix="/api/v1")
 
-Shape = TypeVar("Shape", bound=msgspec.Struct)
+_BOX = "/gearboxes/<gearbox:id>"
 
 
-@routes.get("/gearboxes")
-def gearboxes() -> Response:
+@operation(routes, "/gearboxes")
+def list_gearboxes() -> bodies.Gearboxes | Response:
+    """The state of every gearbox"""
     site().freshen()
     with site().db.connect() as connection:
         texts = derived.state_texts(connection)
@@ -35,23 +37,18 @@ def gearboxes() -> Response:
     return spooled_response(chain([b'{"gearboxes":'], states, [b"}"]), JSON)
 
 
-@routes.get("/gearboxes/<gearbox:id>")
-def gearbox(id: str) -> Response:
-    site().spec(id)
+@operation(routes, _BOX)
+def get_gearbox(id: str) -> GearboxState:
+    """The state of one gearbox"""
     site().freshen([id])
-    with site().db.connect() as connection:
-        text = derived.state_texts(connection, [id]).get(id)
-    if text is None:
-        raise ServiceUnavailable(f"the state of {id} is not computed yet; try again shortly")
-    return json_response(msgspec.Raw(text))
+    return site().state(id)
 
 
-@routes.get("/gearboxes/<gearbox:id>/history/<kind>")
-def gearbox_history(id: str, kind: str) -> Response:
-    site().spec(id)
+@operation(routes, f"{_BOX}/history/<kind>")
+def get_history(id: str, kind: str, query: bodies.HistoryQuery) -> bodies.HistoryPage | Response:
+    """History, in pages of 1,000 rows unless `limit` is given, or whole as CSV"""
     if kind not in history.KINDS:
         raise NotFound(f"unknown kind of history {kind[:100]!r}; {suggest(kind, history.KINDS)}")
-    query = _query(bodies.HistoryQuery)
     since_us, until_us = (
         None if time is None else parse_time(time, site().config.zone) for time in (query.since, query.until)
     )
@@ -69,7 +66,7 @@ def _page(id: str, kind: str, span: dict[str, Any], query: bodies.HistoryQuery) 
     with history.stream(site().db, id, kind, **span, limit=limit + 1, offset=query.offset) as (columns, rows):
         yield b'{"columns":%s,"rows":' % encode(columns)
         yield from json_list(map(encode, islice(rows, limit)))
-        next_path = next(rows, None) and url_for(".gearbox_history", id=id, kind=kind, **following)
+        next_path = next(rows, None) and url_for(".get_history", id=id, kind=kind, **following)
     yield b',"next":%s}' % encode(next_path)
 
 
@@ -87,81 +84,65 @@ def _csv(id: str, kind: str, span: dict[str, Any], query: bodies.HistoryQuery) -
     return response
 
 
-@routes.get("/alerts")
-def open_alerts() -> Response:
-    query = _query(bodies.AlertQuery)
-    if query.gearbox is not None:
-        site().spec(query.gearbox)
-    site().freshen(None if query.gearbox is None else [query.gearbox])
-    with site().db.connect() as connection:
-        found = alerts.latest(connection, cleared_too=query.all)
-    return json_response(bodies.Alerts([alert for alert in found if query.gearbox in (None, alert.gearbox)]))
+@operation(routes, "/alerts")
+def list_alerts(query: bodies.AlertQuery) -> bodies.Alerts:
+    """Open alerts, the worst first"""
+    site().freshen(None if query.gearbox is None else [site().spec(query.gearbox).id])
+    return bodies.Alerts(queries.list_alerts(site().db, query.gearbox, cleared_too=query.all))
 
 
-@routes.post("/alerts/<id>/acknowledgement")
-def acknowledge(id: str) -> Response:
-    return json_response(entries.acknowledge(id, _body(bodies.Acknowledgement).note))
+@operation(routes, "/alerts/<id>/acknowledgement")
+def acknowledge(id: str, body: bodies.Acknowledgement) -> Alert:
+    """Acknowledge an alert"""
+    return site().commands.acknowledge(id, body.note)
 
 
-@routes.post("/gearboxes/<gearbox:id>/inspections")
-def inspect(id: str) -> Response:
-    site().spec(id)
-    reading, state = entries.inspect(id, _body(InspectionPayload))
-    return json_response({"reading": reading, "gearboxes": [state]})
+@operation(routes, f"{_BOX}/inspections")
+def inspect(id: str, body: InspectionPayload) -> bodies.RecordedReading:
+    """Record a measurement"""
+    (reading,), state = site().commands.record(id, [body])
+    return bodies.RecordedReading([state], reading.id)
 
 
-@routes.post("/gearboxes/<gearbox:id>/inspections/withdrawal")
-def withdraw_inspection(id: str) -> Response:
-    site().spec(id)
-    body = _body(bodies.InspectionWithdrawal)
-    return json_response({"gearboxes": [entries.withdraw_inspection(id, body.id, body.reason)]})
+@operation(routes, f"{_BOX}/inspections/withdrawal")
+def withdraw_inspection(id: str, body: bodies.InspectionWithdrawal) -> bodies.Gearboxes:
+    """Withdraw a wrong measurement"""
+    return bodies.Gearboxes([site().commands.withdraw_inspection(id, body.id, body.reason)])
 
 
-@routes.post("/gearboxes/<gearbox:id>/maintenance")
-def maintain(id: str) -> Response:
-    site().spec(id)
-    return json_response({"gearboxes": [entries.maintain(id, _body(MaintenancePayload))]})
+@operation(routes, f"{_BOX}/maintenance")
+def maintain(id: str, body: MaintenancePayload) -> bodies.Gearboxes:
+    """Record a gear that was fitted or turned"""
+    return bodies.Gearboxes([site().commands.record(id, [body]).state])
 
 
-@routes.post("/gearboxes/<gearbox:id>/maintenance/withdrawal")
-def withdraw_maintenance(id: str) -> Response:
-    site().spec(id)
-    body = _body(bodies.MaintenanceWithdrawal)
-    return json_response({"gearboxes": [entries.withdraw_maintenance(id, body.gear, body.time)]})
+@operation(routes, f"{_BOX}/maintenance/withdrawal")
+def withdraw_maintenance(id: str, body: bodies.MaintenanceWithdrawal) -> bodies.Gearboxes:
+    """Withdraw a replacement or a flip"""
+    return bodies.Gearboxes([site().commands.withdraw_maintenance(id, body.gear, body.time)])
 
 
-@routes.get("/openapi.json")
-def openapi() -> Response:
-    return json_response(description())
+@operation(routes, f"{_BOX}/meters")
+def record_meter(id: str, body: MeterPayload) -> bodies.Gearboxes:
+    """Record the machine's hour meter or odometer"""
+    return bodies.Gearboxes([site().commands.record(id, [body]).state])
 
 
-@routes.get("/schemas/<name>.json")
-def schema(name: str) -> Response:
+@operation(routes, f"{_BOX}/meters/withdrawal")
+def withdraw_meter(id: str, body: bodies.MeterWithdrawal) -> bodies.Gearboxes:
+    """Withdraw a wrong meter reading"""
+    return bodies.Gearboxes([site().commands.withdraw_meter(id, body.time, body.meter)])
+
+
+@operation(routes, "/openapi.json")
+def get_open_api() -> dict[str, Any]:
+    """This description"""
+    return description()
+
+
+@operation(routes, "/schemas/<name>.json")
+def get_schema(name: str) -> dict[str, Any]:
+    """The JSON Schema of an MQTT payload"""
     if name not in PAYLOADS:
         raise NotFound(f"unknown schema {name[:100]!r}; {suggest(name, PAYLOADS)}")
-    return json_response(payload_schema(name))
-
-
-def _query(shape: type[Shape]) -> Shape:
-    return _shaped(request.args.to_dict(), shape, strict=False)
-
-
-def _body(shape: type[Shape]) -> Shape:
-    if not request.is_json and (request.content_type or request.content_length):
-        raise UnsupportedMediaType("send JSON, with Content-Type: application/json")
-    return _shaped(read_json(request.get_data() or b"{}"), shape, strict=True)
-
-
-def _shaped(given: object, shape: type[Shape], *, strict: bool) -> Shape:
-    """A misspelt key is refused: ignored, it would give a wrong answer without a word."""
-    keys = list(given) if isinstance(given, dict) else []
-    for key in keys:
-        if key not in shape.__struct_fields__:
-            unused = [name for name in shape.__struct_fields__ if name not in keys]
-            raise Refused(f"unknown key {key[:100]!r}; {suggest(key, unused or shape.__struct_fields__)}")
-    try:
-        shaped = msgspec.convert(given, shape, strict=strict)
-        msgspec.json.encode(shaped)  # Finds broken Unicode, which no database stores.
-    except (msgspec.ValidationError, UnicodeError, OverflowError) as error:
-        raise Refused(f"malformed: {error}") from None
-    return shaped
+    return payload_schema(name)

@@ -1,5 +1,6 @@
 """The Flask application: its parts, its errors and its headers."""
 
+import re
 from typing import Any
 
 from flask import Flask, Response, render_template, request
@@ -22,6 +23,7 @@ _HEADERS = {
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "same-origin",
 }
+_PREFIX = re.compile(r"(/[\w.~-]+)+", re.ASCII)
 
 
 class _GearboxId(BaseConverter):
@@ -34,8 +36,24 @@ class _GearboxId(BaseConverter):
         return value.removeprefix("+")
 
 
+class _App(Flask):
+    """Works under any path of a proxy: links are relative, unless X-Forwarded-Prefix names that path."""
+
+    def wsgi_app(self, environ: dict[str, Any], start_response: Any) -> Any:
+        if prefix := _PREFIX.fullmatch(environ.get("HTTP_X_FORWARDED_PREFIX", "").rstrip("/")):
+            environ["SCRIPT_NAME"] = prefix[0]
+            environ["PATH_INFO"] = re.sub(f"^{re.escape(prefix[0])}(/|$)", "/", environ["PATH_INFO"])
+        return super().wsgi_app(environ, start_response)
+
+    def url_for(self, endpoint: str, **values: Any) -> str:
+        path = super().url_for(endpoint, **values)
+        if request.script_root or request.blueprint == "api":
+            return path
+        return ("../" * (request.path.count("/") - 1) or "./") + path[1:]
+
+
 def create_app(config: Config, db: Database, health: Health | None) -> Flask:
-    app = Flask(__name__)
+    app = _App(__name__)
     guard = Guard(config.http)
     app.extensions["gearwatch"] = Site(config, db, health, guard)
     app.url_map.converters["gearbox"] = _GearboxId

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
+from monitor.domain.facts import Meter
 from monitor.domain.state import Alert, GearboxState
 
 PAGE_ROWS, MOST_PAGE_ROWS, MOST_CSV_ROWS = 1000, 5000, 400_000
@@ -39,6 +40,13 @@ class MaintenanceWithdrawal(Struct, forbid_unknown_fields=True):
 
     gear: str
     time: int | float | str
+
+
+class MeterWithdrawal(Struct, forbid_unknown_fields=True):
+    """`time` is the reading's, as in the history of meters. Without `meter`, both meters' readings go."""
+
+    time: int | float | str
+    meter: Meter | None = None
 
 
 class Gearboxes(Struct):

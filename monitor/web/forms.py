@@ -12,7 +12,6 @@ from flask.typing import ResponseReturnValue
 from models.train.gearbox import build_model
 from monitor.errors import GearwatchError, Refused, UsageError
 from monitor.ingest.messages.payloads import InspectionPayload, MaintenancePayload
-from monitor.web import entries
 from monitor.web.site import site
 
 routes = Blueprint("forms", __name__, url_prefix="/gearboxes/<gearbox:id>")
@@ -31,19 +30,19 @@ def inspection(id: str) -> ResponseReturnValue:
             raise Refused("give the depth of wear or the thickness, or say whether there are pits")
         if len(given) > 1:
             raise Refused("give the depth of wear or the thickness, not both")
-        entries.inspect(id, payload)
+        site().commands.record(id, [payload])
 
     return _form(id, "inspection", store)
 
 
 @routes.route("/maintenance", methods=["GET", "POST"])
 def maintenance(id: str) -> ResponseReturnValue:
-    return _form(id, "maintenance", lambda: entries.maintain(id, _filled(MaintenancePayload)))
+    return _form(id, "maintenance", lambda: site().commands.record(id, [_filled(MaintenancePayload)]))
 
 
 @routes.post("/acknowledgement")
 def acknowledgement(id: str) -> ResponseReturnValue:
-    entries.acknowledge(request.form["alert"], request.form.get("note", ""))
+    site().commands.acknowledge(request.form["alert"], request.form.get("note", ""))
     return _done(id, "acknowledgement")
 
 
@@ -52,9 +51,9 @@ def withdrawal(id: str) -> ResponseReturnValue:
     site().spec(id)
     form = request.form
     if "reading" in form:
-        entries.withdraw_inspection(id, form["reading"], form.get("reason", ""))
+        site().commands.withdraw_inspection(id, form["reading"], form.get("reason", ""))
     else:
-        entries.withdraw_maintenance(id, form["gear"], form["time"])
+        site().commands.withdraw_maintenance(id, form["gear"], form["time"])
     return _done(id, "withdrawal")
 
 

@@ -12,7 +12,7 @@ from werkzeug.exceptions import BadRequest, Forbidden, Unauthorized
 
 from monitor.config.schema import Http
 
-_OPEN_ENDPOINTS = ("monitoring.healthz", "static")
+_OPEN_ENDPOINTS = ("monitoring.get_health", "static")
 _READS = ("GET", "HEAD", "OPTIONS")
 
 
@@ -25,6 +25,7 @@ class Guard:
             own = socket.gethostname()
             names += [own, f"{own.partition('.')[0]}.local"]
         self._names = {_host_name(name) for name in names} - {""}
+        self._proxies = {_host_name(name) for name in http.allowed_hosts} - {""}
         self.form_token = secrets.token_urlsafe(16)
 
     def check(self) -> None:
@@ -58,11 +59,16 @@ class Guard:
             return site == "same-origin"
         # Over plain HTTP on a network, browsers send only this.
         if (origin := request.headers.get("Origin")) is not None:
-            return origin.partition("://")[2].lower() == request.headers.get("Host", "").lower()
+            # A proxy may have changed Host. No page of another site can send X-Forwarded-Host.
+            ours = {request.headers.get(name, "/").lower() for name in ("Host", "X-Forwarded-Host")}
+            if origin.partition("://")[2].lower() in ours:
+                return True
+            return _host_name(origin) in self._proxies and self._has_token()
         # No page can make an old browser post JSON or a bare request, but any page can post a form.
-        if request.blueprint == "forms":
-            return _same(request.form.get("token", ""), self.form_token)
-        return True
+        return request.blueprint != "forms" or self._has_token()
+
+    def _has_token(self) -> bool:
+        return _same(request.form.get("token", ""), self.form_token)
 
 
 def _same(given: str, secret: str) -> bool:

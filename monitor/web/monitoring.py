@@ -9,13 +9,13 @@ from typing import Any, get_args
 from flask import Blueprint, Response
 from prometheus_client import generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
-from sqlalchemy import select
 
 from monitor.domain.state import Severity
 from monitor.errors import GearwatchError
-from monitor.store import alerts, tables
+from monitor.services import queries
+from monitor.store import fleet, registry
 from monitor.web.bodies import Liveness
-from monitor.web.fleet import gear_rows, stale_ids
+from monitor.web.openapi import operation
 from monitor.web.responses import json_response, spooled_response
 from monitor.web.site import site
 
@@ -36,10 +36,11 @@ _GEAR_GAUGES = {
 }
 
 
-@routes.get("/healthz")
-def healthz() -> Response:
+@operation(routes, "/healthz")
+def get_health() -> Liveness | Response:
+    """Whether intake is working"""
     if (fault := _fault()) is None:
-        return json_response(Liveness("ok"))
+        return Liveness("ok")
     return json_response(Liveness("failing", fault if site().guard.is_signed_in() else None), 503)
 
 
@@ -48,14 +49,15 @@ def _fault() -> str | None:
         return health.fault()
     try:
         with site().db.connect() as connection:
-            connection.execute(select(tables.gearboxes.c.id).limit(1))
+            registry.silent_ids(connection)
     except GearwatchError as error:
         return str(error)
     return None
 
 
-@routes.get("/metrics")
-def metrics() -> Response:
+@operation(routes, "/metrics")
+def get_metrics() -> str | Response:
+    """Metrics for Prometheus"""
     # One family at a time, as a fleet's are large.
     texts = (generate_latest(_Only(family)) for family in chain(_daemon_metrics(), _fleet_metrics()))
     return spooled_response(texts, "text/plain; version=0.0.4; charset=utf-8")
@@ -80,8 +82,9 @@ def _fleet_metrics() -> Iterator[Metric]:
     site().freshen_briefly()
     try:
         with site().db.connect() as connection:
-            rows, stale = gear_rows(connection), stale_ids(connection)
-            open_alerts = Counter((alert.gearbox, alert.severity) for alert in alerts.latest(connection))
+            rows = fleet.gear_rows(connection)
+        stale = queries.stale_ids(site().db, site().config)
+        open_alerts = Counter((alert.gearbox, alert.severity) for alert in queries.list_alerts(site().db))
     except GearwatchError:
         return  # The daemon's own figures matter most just when the database is down.
     for name, text in _GEAR_GAUGES.items():

@@ -1,127 +1,129 @@
-"""The OpenAPI description, with its schemas made from the types in use."""
+"""Routes for programs. One signature both checks a request and makes its OpenAPI description."""
 
 import re
-from functools import cache
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from functools import wraps
+from types import UnionType
+from typing import Any, get_args, get_type_hints
 
 import msgspec
+from flask import Blueprint, Response, current_app, request
+from werkzeug.exceptions import UnsupportedMediaType
 
-from monitor.domain.state import Alert, GearboxState
-from monitor.ingest.messages.payloads import InspectionPayload, MaintenancePayload
-from monitor.reports.history import KINDS
+from monitor.errors import Refused, suggest
+from monitor.ingest.messages.payloads import read_json
+from monitor.store.history import KINDS
 from monitor.web import bodies
+from monitor.web.responses import JSON, json_response
 from monitor.web.schemas import PAYLOADS, add_needs
+from monitor.web.site import site
 
+View = Callable[..., Any]
 
-class _Operation(NamedTuple):
-    """A GET; or, with a body, a POST."""
-
-    name: str
-    path: str
-    summary: str
-    answer: Any
-    body: Any = None
-    query: Any = None
-
-
-_BOX = "/api/v1/gearboxes/{id}"
-_OPERATIONS = (
-    _Operation("listGearboxes", "/api/v1/gearboxes", "The state of every gearbox", bodies.Gearboxes),
-    _Operation("getGearbox", _BOX, "The state of one gearbox", GearboxState),
-    _Operation(
-        "getHistory",
-        _BOX + "/history/{kind}",
-        f"History, in pages of {bodies.PAGE_ROWS} rows unless `limit` is given, or whole as CSV",
-        bodies.HistoryPage,
-        query=bodies.HistoryQuery,
-    ),
-    _Operation(
-        "inspect", _BOX + "/inspections", "Record a measurement", bodies.RecordedReading, InspectionPayload
-    ),
-    _Operation(
-        "withdrawInspection",
-        _BOX + "/inspections/withdrawal",
-        "Withdraw a wrong measurement",
-        bodies.Gearboxes,
-        bodies.InspectionWithdrawal,
-    ),
-    _Operation(
-        "maintain", _BOX + "/maintenance", "Record a new or turned gear", bodies.Gearboxes, MaintenancePayload
-    ),
-    _Operation(
-        "withdrawMaintenance",
-        _BOX + "/maintenance/withdrawal",
-        "Withdraw a replacement or a flip",
-        bodies.Gearboxes,
-        bodies.MaintenanceWithdrawal,
-    ),
-    _Operation(
-        "listAlerts", "/api/v1/alerts", "Open alerts, the worst first", bodies.Alerts, query=bodies.AlertQuery
-    ),
-    _Operation(
-        "acknowledge",
-        "/api/v1/alerts/{id}/acknowledgement",
-        "Acknowledge an alert",
-        Alert,
-        bodies.Acknowledgement,
-    ),
-    _Operation("getSchema", "/api/v1/schemas/{name}.json", "The JSON Schema of an MQTT payload", dict),
-    _Operation("getOpenApi", "/api/v1/openapi.json", "This description", dict),
-    _Operation("getHealth", "/healthz", "Whether intake is working", bodies.Liveness),
-    _Operation("getMetrics", "/metrics", "Metrics for Prometheus", str),
-)
 _CHOICES = {"kind": {"enum": list(KINDS)}, "name": {"enum": list(PAYLOADS)}}
+_PARAMETER = re.compile(r"<(?:\w+:)?(\w+)>")
 
 
-@cache
+def operation(blueprint: Blueprint, path: str) -> Callable[[View], View]:
+    """A GET; or, if the function takes a `body`, a POST.
+
+    Its name is the operation's id, its docstring the summary, and its first return type the answer.
+    """
+
+    def register(view: View) -> View:
+        shapes = get_type_hints(view)
+
+        @wraps(view)
+        def answer(**given: Any) -> Response:
+            if "<gearbox:id>" in path:
+                site().spec(given["id"])
+            if "query" in shapes:
+                given["query"] = _shaped(request.args.to_dict(), shapes["query"], strict=False)
+            if "body" in shapes:
+                if not request.is_json and (request.content_type or request.content_length):
+                    raise UnsupportedMediaType("send JSON, with Content-Type: application/json")
+                given["body"] = _shaped(read_json(request.get_data() or b"{}"), shapes["body"], strict=True)
+            found = view(**given)
+            return found if isinstance(found, Response) else json_response(found)
+
+        blueprint.add_url_rule(path, view_func=answer, methods=["POST" if "body" in shapes else "GET"])
+        return view
+
+    return register
+
+
+def _shaped(given: object, shape: type[msgspec.Struct], *, strict: bool) -> msgspec.Struct:
+    """A misspelt key is refused: ignored, it would give a wrong answer without a word."""
+    keys = list(given) if isinstance(given, dict) else []
+    for key in keys:
+        if key not in shape.__struct_fields__:
+            unused = [name for name in shape.__struct_fields__ if name not in keys]
+            raise Refused(f"unknown key {key[:100]!r}; {suggest(key, unused or shape.__struct_fields__)}")
+    try:
+        shaped = msgspec.convert(given, shape, strict=strict)
+        msgspec.json.encode(shaped)  # Finds broken Unicode, which no database stores.
+    except (msgspec.ValidationError, UnicodeError, OverflowError) as error:
+        raise Refused(f"malformed: {error}") from None
+    return shaped
+
+
 def description() -> dict[str, Any]:
-    kinds = [bodies.Error, *(kind for each in _OPERATIONS for kind in (each.answer, each.body) if kind)]
-    found, components = msgspec.json.schema_components(kinds, ref_template="#/components/schemas/{name}")
+    paths: dict[str, dict[str, Any]] = {}
+    wanted: list[tuple[Any, dict[str, Any]]] = []
+
+    def content(shape: Any) -> dict[str, Any]:
+        schema: dict[str, Any] = {}
+        wanted.append((shape, schema))
+        return {"text/plain" if shape is str else JSON: {"schema": schema}}
+
+    for rule in current_app.url_map.iter_rules():
+        if view := getattr(current_app.view_functions[rule.endpoint], "__wrapped__", None):
+            described = _describe(view, rule.rule, content)
+            method = "post" if "requestBody" in described else "get"
+            paths.setdefault(_PARAMETER.sub(r"{\1}", rule.rule), {})[method] = described
+    shapes, places = zip(*wanted, strict=True)
+    schemas, components = msgspec.json.schema_components(shapes, ref_template="#/components/schemas/{name}")
+    for place, schema in zip(places, schemas, strict=True):
+        place.update(schema)
     add_needs(components)
-    content = {
-        kind: {"text/plain" if kind is str else "application/json": {"schema": schema}}
-        for kind, schema in zip(kinds, found, strict=True)
-    }
+    schemes = {"token": {"type": "http", "scheme": "bearer"}, "password": {"type": "http", "scheme": "basic"}}
     return {
         "openapi": "3.1.0",
         "info": {"title": "gearwatch", "version": "1", "description": "Gear wear and remaining life."},
+        # From this document, so that it holds under a proxy's path too.
+        "servers": [{"url": "../.."}],
         "security": [{"token": []}, {"password": []}, {}],
-        "paths": {
-            each.path: {"post" if each.body else "get": _describe(each, content)} for each in _OPERATIONS
-        },
-        "components": {
-            "schemas": components,
-            "securitySchemes": {
-                "token": {"type": "http", "scheme": "bearer"},
-                "password": {"type": "http", "scheme": "basic"},
+        "paths": paths,
+        "components": {"schemas": components, "securitySchemes": schemes},
+    }
+
+
+def _describe(view: View, path: str, content: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
+    shapes = get_type_hints(view)
+    parameters = [
+        {"name": name, "in": "path", "required": True, "schema": {"type": "string", **_CHOICES.get(name, {})}}
+        for name in _PARAMETER.findall(path)
+    ]
+    if query := shapes.get("query"):
+        fields = msgspec.json.schema(query)["$defs"][query.__name__]["properties"]
+        parameters += [{"name": name, "in": "query", "schema": schema} for name, schema in fields.items()]
+    shape = get_args(shapes["return"])[0] if isinstance(shapes["return"], UnionType) else shapes["return"]
+    csv = {"text/csv": {"schema": {"type": "string"}}} if shape is bodies.HistoryPage else {}
+    described: dict[str, Any] = {
+        "operationId": re.sub("_(.)", lambda letter: letter[1].upper(), view.__name__),
+        "summary": view.__doc__,
+        "parameters": parameters,
+        "responses": {
+            "200": {"description": "Done", "content": content(shape) | csv},
+            "default": {
+                "description": "Refused or failed, with the reason",
+                "content": content(bodies.Error),
             },
         },
     }
-
-
-def _describe(operation: _Operation, content: dict[Any, dict[str, Any]]) -> dict[str, Any]:
-    parameters = [
-        {"name": name, "in": "path", "required": True, "schema": {"type": "string", **_CHOICES.get(name, {})}}
-        for name in re.findall(r"{(\w+)}", operation.path)
-    ]
-    if operation.query:
-        fields = msgspec.json.schema(operation.query)["$defs"][operation.query.__name__]["properties"]
-        parameters += [{"name": name, "in": "query", "schema": schema} for name, schema in fields.items()]
-    answer = content[operation.answer]
-    if operation.answer is bodies.HistoryPage:
-        answer = answer | {"text/csv": {"schema": {"type": "string"}}}
-    responses = {
-        "200": {"description": "Done", "content": answer},
-        "default": {"description": "Refused or failed, with the reason", "content": content[bodies.Error]},
-    }
-    described: dict[str, Any] = {
-        "operationId": operation.name,
-        "summary": operation.summary,
-        "parameters": parameters,
-    }
-    if operation.body:
-        described["requestBody"] = {"required": True, "content": content[operation.body]}
-    if operation.answer is bodies.Liveness:
-        responses["503"] = {"description": "Intake is stuck", "content": answer}
+    if "body" in shapes:
+        described["requestBody"] = {"required": True, "content": content(shapes["body"])}
+    if shape is bodies.Liveness:
+        described["responses"]["503"] = {"description": "Intake is stuck", "content": content(shape)}
         described["security"] = []
-    return described | {"responses": responses}
+    return described

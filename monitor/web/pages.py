@@ -4,13 +4,13 @@ from flask import Blueprint, render_template, request
 
 from monitor.engine.refresh import Refresher
 from monitor.errors import GearwatchError
-from monitor.reports import history
-from monitor.store import registry
+from monitor.services import queries
+from monitor.store import history, registry
 from monitor.web.charts.duty import duty_maps
 from monitor.web.charts.teeth import tooth_damage, tooth_drawing
 from monitor.web.charts.timeline import timeline
 from monitor.web.charts.wear import wear_chart
-from monitor.web.fleet import load_fleet, load_state, stale_ids
+from monitor.web.fleet import load_fleet
 from monitor.web.site import site
 
 routes = Blueprint("pages", __name__)
@@ -22,8 +22,7 @@ _HISTORY_ROWS = 15
 def fleet() -> str:
     notice = site().freshen_briefly()
     search, group = request.args.get("q", "")[:200], request.args.get("show", "")
-    with site().db.connect() as connection:
-        found = load_fleet(connection, search, group, request.args.get("page", 1, int))
+    found = load_fleet(search, group, request.args.get("page", 1, int))
     return render_template(
         "fleet.html", fleet=found, timeline=timeline(found.coming), search=search, group=group, notice=notice
     )
@@ -34,17 +33,15 @@ def gearbox(id: str) -> str:
     db, spec = site().db, site().spec(id)
     notice = site().freshen([id])
     with db.connect() as connection:
-        state, stale = load_state(connection, id), bool(stale_ids(connection, id))
         if id not in registry.active_ids(connection):
             notice = "This gearbox is no longer monitored. This is how it stood when it left the config."
-    if state is None:
-        raise GearwatchError(f"the state of {id} is not computed yet; try again shortly")
+    state = site().state(id)
     return render_template(
         "gearbox.html",
         state=state,
         design=spec.design,
         gears=sorted(state.gears, key=lambda gear: (gear.remaining_hours.p05, gear.remaining_hours.p50)),
-        stale=stale,
+        stale=bool(queries.stale_ids(db, site().config, id)),
         notice=notice,
         charts=_charts(id),
         histories={kind: _newest(id, kind) for kind in ("inspections", "maintenance", "alerts")},

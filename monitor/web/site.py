@@ -4,14 +4,16 @@ import threading
 from collections.abc import Collection
 
 from flask import current_app
-from sqlalchemy import select
 from werkzeug.exceptions import NotFound
 
 from monitor.config.schema import Config, Gearbox
-from monitor.engine.refresh import catch_up
+from monitor.domain.state import GearboxState
+from monitor.engine.refresh import stored_states
 from monitor.errors import GearwatchError, UsageError
 from monitor.health import Health
-from monitor.store import journal, ownership, registry, tables
+from monitor.services import queries
+from monitor.services.commands import Commands
+from monitor.store import registry
 from monitor.store.database import Database
 from monitor.web.guard import Guard
 
@@ -21,8 +23,7 @@ _PAGE_WAITS_S = 2.0
 class Site:
     def __init__(self, config: Config, db: Database, health: Health | None, guard: Guard) -> None:
         self.config, self.db, self.health, self.guard = config, db, health, guard
-        # By a spec's key, how long its gearbox may be silent.
-        self.silence_allowed_s: dict[str, float | None] = {}
+        self.commands = Commands(db, config.zone)
         self._catching_up = threading.Lock()
         self._fault: str | None = None
 
@@ -35,16 +36,18 @@ class Site:
             except UsageError as error:
                 raise NotFound(str(error)) from None
 
+    def state(self, gearbox: str) -> GearboxState:
+        if not (found := stored_states(self.db, [gearbox])):
+            raise GearwatchError(f"the state of {gearbox} is not computed yet; try again shortly")
+        return found[0]
+
     def freshen(self, ids: Collection[str] | None = None) -> str | None:
         """Bring those states, or all, up to the stored facts. Returns why they may lag, if they may."""
         if self.health:
             fault = self.health.fault()
             return fault and f"New data is not coming in: {fault}."
         try:
-            if self.db.path:
-                catch_up(self.db, ids)
-            else:
-                self._catch_up_unwatched(ids)
+            queries.catch_up_unwatched(self.db, ids)
         except GearwatchError as error:
             return f"The newest facts may be missing from this: {error}."
         return None
@@ -66,24 +69,6 @@ class Site:
             self._fault = self.freshen()
         finally:
             self._catching_up.release()
-
-    def _catch_up_unwatched(self, ids: Collection[str] | None) -> None:
-        """In a fleet database, what a running daemon owns is left to it."""
-        with self.db.connect() as connection:
-            live = ownership.live_sessions(connection)
-            left_behind = set(connection.scalars(select(tables.journal.c.session).distinct())) - live
-        for session in left_behind:
-            journal.drain(self.db, session)
-        boxes = tables.gearboxes.c
-        with self.db.connect() as connection:
-            owners = connection.execute(select(boxes.id, boxes.session).where(~boxes.retired)).all()
-            progress = registry.progress(connection)
-        unwatched = [id for id, session in owners if session not in live and (ids is None or id in ids)]
-        if any(
-            left.has_new_facts or left.outdated or left.sisters_changed
-            for left in (progress[id] for id in unwatched)
-        ):
-            catch_up(self.db, unwatched)
 
 
 def site() -> Site:

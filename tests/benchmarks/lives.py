@@ -12,6 +12,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
+import msgspec
 import numpy as np
 
 from models import BUILT_IN_DESIGNS
@@ -150,7 +151,7 @@ def run_site(design_name, count, seed):
                 assert not intake.rejected, intake.batch.rejections
                 with db.write() as connection:
                     store_batch(connection, intake.take())
-                subject.note(catch_up(db, [subject.name])[0], report)
+                subject.note(msgspec.to_builtins(catch_up(db, [subject.name])[0]), report)
     return [life for s in subjects for life in s.lives], sum(sum(s.wanted.values()) for s in subjects)
 
 

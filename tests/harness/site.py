@@ -7,6 +7,7 @@ import subprocess
 import sys
 from datetime import UTC, datetime
 
+import msgspec
 from click.testing import CliRunner
 from sqlalchemy import text
 
@@ -42,6 +43,10 @@ def steady(hours, power_kw=670, speed_rpm=400, start=START, step_s=900):
     """Samples from `start` to `hours` later, both ends included."""
     times = (start + step * step_s for step in range(round(hours * HOUR / step_s) + 1))
     return [{"time": time, "power_kw": power_kw, "speed_rpm": speed_rpm} for time in times]
+
+
+def as_json(value):
+    return msgspec.json.decode(msgspec.json.encode(value))
 
 
 def gear(state, gear_id=WHEEL):
@@ -89,7 +94,7 @@ class Site:
 
     def state(self, gearbox="loco"):
         with self.open() as db:
-            return next(state for state in catch_up(db) if state["id"] == gearbox)
+            return next(as_json(state) for state in catch_up(db) if state.id == gearbox)
 
     def sql(self, query, **values):
         with Database(self.config) as db, db.connect() as connection:

@@ -4,14 +4,13 @@ import logging
 from collections.abc import Iterable
 
 from msgspec.structs import replace
-from sqlalchemy import Connection
 
 from monitor.config.schema import Gearbox
 from monitor.domain.state import Alert, Range, Severity
 from monitor.engine.alerts.conditions import CRITICAL, OK, WARNING, Condition
 from monitor.engine.wear.assessment import Assessment
 from monitor.errors import UsageError
-from monitor.store import alerts, registry
+from monitor.store import Connection, alerts, registry
 from monitor.store.alerts import Episode
 from monitor.times import HOUR_US, iso, now_us
 
@@ -142,5 +141,7 @@ def retire(connection: Connection, gearbox_id: str) -> None:
                 "no longer monitored",
                 state="cleared",
             )
-    registry.update(connection, gearbox_id, retired=True, silent=False, state_version=version + 1)
+    registry.update(
+        connection, gearbox_id, retired=True, silent=False, outdated=True, state_version=version + 1
+    )
     registry.log_change(connection, gearbox_id, "no longer in the config; its history is kept")

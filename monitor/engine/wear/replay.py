@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import msgspec
-from sqlalchemy import Connection
 
 from models.arrays import Floats
 from models.forecast.remaining import true_wear
@@ -16,7 +15,7 @@ from monitor.engine.duty.hourly import redesigned
 from monitor.engine.wear import readings
 from monitor.engine.wear.integrator import WearIntegrator, new_wear_state
 from monitor.engine.wear.state import Life, decode, encode
-from monitor.store import derived, duty, events
+from monitor.store import Connection, derived, duty, events
 from monitor.store.duty import DutyHour
 from monitor.store.registry import design_key
 from monitor.times import DAY_US, FOREVER_US, floor_day, now_us

@@ -1,13 +1,12 @@
 """The other lives that a gear learns from: the same gear of the same design, anywhere in the database."""
 
 import msgspec
-from sqlalchemy import Connection
 
 from monitor.config.schema import Gearbox
 from monitor.engine.wear.assessment import Sisters
 from monitor.engine.wear.readings import Series
 from monitor.engine.wear.state import WearState
-from monitor.store import derived, registry
+from monitor.store import Connection, derived, registry
 
 MOST_SISTERS = 30
 

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import Connection
 
 from models.arrays import WEAR, Floats
 from models.train.gearbox import build_model
 from monitor.engine.wear.assessment import Assessment
-from monitor.store import duty
+from monitor.store import Connection, duty
 from monitor.times import DAY_US, HOUR_US
 from monitor.web.charts.axes import figure, round_step
 

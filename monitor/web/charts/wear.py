@@ -5,15 +5,15 @@ from datetime import tzinfo
 from typing import NamedTuple
 
 import numpy as np
-from sqlalchemy import Connection, func, select
 
 from models.arrays import Floats
 from models.forecast.remaining import LONGEST_HOURS
 from monitor.domain.facts import FLANKS
 from monitor.engine.wear.assessment import Assessment, GearOutlook, calendar_hours
 from monitor.engine.wear.readings import flank_points
-from monitor.store.tables import wear
-from monitor.times import HOUR_US, floor_day, iso
+from monitor.store import Connection
+from monitor.store.fleet import wear_curve
+from monitor.times import HOUR_US, iso
 from monitor.web.charts.axes import Axis, calendar, from_zero, points
 from monitor.web.wording import CAUSES, mm
 
@@ -114,21 +114,8 @@ def wear_chart(
 
 def _history(connection: Connection, gearbox: str, outlook: GearOutlook, now_us: int) -> Floats:
     """Time, operating hours, model wear and wear of this life, thinned by the database, up to the present."""
-    gear, life, c = outlook.state, outlook.life, wear.c
-    ours = (
-        (c.gearbox == gearbox)
-        & (c.day_us >= floor_day(life.fitted_us or 0))
-        & (c.gear == gear.id)
-        & (c.life == life.number)
-        & (c.time_us <= now_us)
-    )
-    first_us = connection.scalar(select(c.time_us).where(ours).order_by(c.day_us, c.position).limit(1))
-    rows = []
-    if first_us is not None:
-        bucket = (c.time_us // max(1, (now_us - first_us) // _MOST_POINTS)).label("bucket")
-        means = map(func.avg, (c.time_us, c.operating_hours, c.model_wear_mm, c.wear_mm))
-        statement = select(bucket, *means).where(ours).group_by("bucket").order_by("bucket")
-        rows = [row[1:] for row in connection.execute(statement)]
+    gear, life = outlook.state, outlook.life
+    rows = wear_curve(connection, gearbox, gear.id, life.number, (life.fitted_us or 0, now_us), _MOST_POINTS)
     fitted = [] if life.fitted_us is None else [(min(life.fitted_us, now_us), 0, 0, 0)]
     present = (now_us, gear.operating_hours, gear.model_wear_mm, gear.wear_mm)
     return np.array([*fitted, *rows, present], dtype=np.float64).T

@@ -16,7 +16,7 @@ def test_a_fault_in_one_gearboxs_calculation_is_told_and_spares_the_others(site,
         scheduler = Scheduler(db, site.config, "", health)
         scheduler.soon(["loco", "odd"])
         scheduler.work(time.monotonic())
-        assert [state["id"] for state in refresh.stored_states(db)] == ["loco"]
+        assert [state.id for state in refresh.stored_states(db)] == ["loco"]
         assert "the state of odd" in health.fault()
 
         monkeypatch.undo()

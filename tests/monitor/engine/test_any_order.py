@@ -15,7 +15,7 @@ from monitor.engine.refresh import catch_up
 from monitor.engine.wear import replay
 from monitor.ingest.intake import Intake
 from monitor.store.journal import store_batch
-from tests.harness.site import DAY, HOUR, START, Site
+from tests.harness.site import DAY, HOUR, START, Site, as_json
 
 CONFIG = '[gearbox.a]\ndesign = "er5"\nmax_gap_s = 9000\n[gearbox.b]\ndesign = "er5"\nmax_gap_s = 9000'
 GEAR = "motor.pinion"
@@ -60,7 +60,7 @@ def outcome(batches, site):
                 getattr(intake, method)(*arguments)
             with db.write() as connection:
                 store_batch(connection, intake.take())
-            states = catch_up(db)
+            states = as_json(catch_up(db))
     # Alerts are a log of what was known at each time, so they may differ; what they rest on may not.
     for state in states:
         del state["alerts"], state["severity"]

@@ -9,6 +9,7 @@ import pytest
 from monitor.config.load import load_config
 from monitor.engine.refresh import catch_up
 from monitor.store.database import Database
+from tests.harness.site import as_json
 from tests.shared_data import ROOT, shared_file
 
 HOUR = "time,speed_rpm,power_kw\n" + "".join(f"{1773410700 + 60 * n},700,500\n" for n in range(61))
@@ -19,7 +20,7 @@ VOLVE = ("--gearbox", "rig", "--time", "Time", "--torque", "TORQUE_AVG", "--spee
 
 def state(site, gearbox="loco-1"):
     with Database(load_config(site.folder / "gearwatch.toml")) as db:
-        return catch_up(db, [gearbox])[0]
+        return as_json(catch_up(db, [gearbox])[0])
 
 
 def model_wear_mm(gearbox):

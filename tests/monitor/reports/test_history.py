@@ -3,8 +3,8 @@ import io
 
 import pytest
 
-from monitor.reports.history import KINDS, count, history
 from monitor.reports.spreadsheet import csv_lines
+from monitor.store.history import KINDS, count, history
 from tests.harness.site import HOUR, START, WHEEL, steady
 from tests.monitor.reports.fleet import MILL_PINION, MILL_WHEEL, NOTE, at, day
 

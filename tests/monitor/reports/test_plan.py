@@ -4,9 +4,11 @@ import json
 from datetime import UTC, datetime, timedelta
 
 import click
+import msgspec
 import pytest
 from icalendar import Calendar
 
+from monitor.domain.state import GearboxState
 from monitor.reports.ical import calendar
 from monitor.reports.plan import marks, plan, within
 from tests.monitor.reports.fleet import MILL_PINION, day
@@ -54,7 +56,7 @@ def test_a_parked_gear_without_hours_is_overdue_and_a_far_one_is_later(sqlite_fl
     known["loco"]["gears"][0]["due"]["p05"] = None
     known["loco"]["stale"] = True
     known["hard"]["gears"][1]["next_inspection"]["reason"] = "follow the faster wear"
-    tasks = plan(known.values(), day(0))
+    tasks = plan(msgspec.convert(list(known.values()), list[GearboxState]), day(0))
     assert (tasks[2].gearbox, tasks[2].overdue, tasks[2].due) == ("siding", True, None)
     assert tasks[3].reason == "routine; main.wheel: follow the faster wear"
     [far] = [task for task in tasks if task.gearbox == "loco" and task.due is None]
@@ -84,7 +86,12 @@ def test_a_later_export_moves_events_and_adds_none(sqlite_fleet):
     state, now = states(sqlite_fleet)["hard"], datetime.now(UTC)
 
     def export(moment):
-        return {e["uid"]: e for e in Calendar.from_ical(calendar(plan([state], day(0)), moment)).events}
+        return {
+            e["uid"]: e
+            for e in Calendar.from_ical(
+                calendar(plan([msgspec.convert(state, GearboxState)], day(0)), moment)
+            ).events
+        }
 
     before = export(now)
     for gear in state["gears"]:

@@ -8,7 +8,7 @@ import psycopg
 import pytest
 from pytest import approx
 
-from monitor.reports.history import KINDS
+from monitor.store.history import KINDS
 from tests.harness.site import WHEEL
 from tests.monitor.reports.fleet import MILL_PINION, MILL_WHEEL, day
 from tests.shared_data import ROOT

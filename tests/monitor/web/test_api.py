@@ -7,7 +7,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from monitor.health import Health
-from monitor.reports.history import KINDS
+from monitor.store.history import KINDS
 from monitor.web import bodies
 from tests.harness.site import HOUR, LOCO, PINION, START, WHEEL, gear, steady
 
@@ -84,8 +84,9 @@ def test_a_flip_sent_twice_turns_the_gear_once_and_is_withdrawn_by_its_listed_ti
         state = client.post(f"{BOX}/maintenance", json={"gear": WHEEL, "action": "flip"}).json["gearboxes"][0]
         assert gear(state)["flanks"]["coast"]["wear_mm"] > gear(state)["flanks"]["drive"]["wear_mm"] == 0
     (event,) = rows(client, "maintenance")
-    undone = client.post(f"{BOX}/maintenance/withdrawal", json={"gear": WHEEL, "time": event["time"]})
-    assert gear(undone.json["gearboxes"][0])["flanks"]["coast"]["wear_mm"] == 0
+    for _ in range(2):
+        undone = client.post(f"{BOX}/maintenance/withdrawal", json={"gear": WHEEL, "time": event["time"]})
+        assert gear(undone.json["gearboxes"][0])["flanks"]["coast"]["wear_mm"] == 0
 
 
 def test_alerts_are_listed_and_acknowledged(site, web):
@@ -150,6 +151,7 @@ def test_openapi_describes_every_route_and_what_it_answers(site, web):
     reading = client.post(f"{BOX}/inspections", json=READING).json["reading"]
     sent = {"inspect": READING | {"wear_mm": 0.31}, "withdrawInspection": {"id": reading}, "acknowledge": {}}
     sent |= {"maintain": change | {"action": "replace"}, "withdrawMaintenance": change}
+    sent |= {"recordMeter": {"time": START, "hour_meter": 10}, "withdrawMeter": {"time": START}}
     for path, methods in spec["paths"].items():
         ((method, operation),) = methods.items()
         id = client.get("/api/v1/alerts").json["alerts"][0]["id"] if "/alerts/" in path else "loco"

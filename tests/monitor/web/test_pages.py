@@ -1,6 +1,7 @@
 import html
 import re
 import time
+from urllib.parse import urljoin
 
 import pytest
 
@@ -172,7 +173,7 @@ def test_a_form_takes_a_comma_and_local_time_and_keeps_what_it_refuses(site, web
         answer = client.post(path, data=form | wrong, headers=OURS)
         assert answer.status_code == 400 and reason in answer.text and ">kept</textarea>" in answer.text
     for _ in range(2):
-        page = words(client.post(path, data=form, headers=OURS, follow_redirects=True))
+        page = words(client.get(urljoin(path, client.post(path, data=form, headers=OURS).location)))
     assert "1 Mar 2026 09:00 traction.wheel 0.45 mm deep, no pits" in page
     assert site.sql("SELECT time, wear_mm FROM inspection_history") == [
         {"time": "2026-03-01 00:00:00", "wear_mm": 0.45}

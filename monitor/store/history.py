@@ -20,6 +20,7 @@ KINDS = {
     "duty": "duty_history",
     "inspections": "inspection_history",
     "maintenance": "maintenance_history",
+    "meters": "meter_history",
     "alerts": "alert_history",
     "forecasts": "forecast_history",
     "lives": "gear_lives",
@@ -33,15 +34,16 @@ _ORDERS = {
     "duty": "time",
     "inspections": "time, gear {bytes}, id {bytes}",
     "maintenance": "time, gear {bytes}, action {bytes}, note {bytes}, recorded, withdrawn NULLS FIRST",
+    "meters": "time, hour_meter NULLS LAST, odometer_km, withdrawn NULLS FIRST",
     "alerts": "time, sequence",
     "forecasts": "time, gear {bytes}",
     "lives": "fitted NULLS FIRST, gear {bytes}, life",
     "changes": "time, sequence",
     "rejected": "time, sequence",
 }
-_WITHOUT_GEAR = {"duty", "changes", "rejected"}
+_WITHOUT_GEAR = {"duty", "meters", "changes", "rejected"}
 _TIMES = {"time", "recorded", "withdrawn", "fitted", "removed"}
-_FLAGS = {"calibrated", "pitting"}
+_FLAGS = {"calibrated", "pitting", "as_new"}
 _MOST_ROWS = 2**63 - 1
 _LAST_SECOND = 253_402_300_799  # of the year 9999
 

@@ -1,0 +1,87 @@
+"""What pages and reports ask about many gearboxes or many years at once."""
+
+from collections.abc import Collection
+from datetime import date
+from typing import NamedTuple
+
+import msgspec
+from sqlalchemy import Connection, func, select
+
+from monitor.config.schema import GearboxSettings
+from monitor.store.tables import duty, gearboxes, gears, journal, specs, wear
+from monitor.times import floor_day
+
+_boxes = gearboxes.c
+
+
+class GearRow(NamedTuple):
+    """Enough to rank a fleet without parsing its states."""
+
+    design: str
+    gearbox: str
+    gear: str
+    calibrated: bool
+    wear_mm: float
+    relative_wear_pct: float
+    bending_safety: float
+    pitting_damage: float
+    remaining_hours_p05: float
+    remaining_hours_p50: float
+    remaining_hours_p95: float
+    due_p05: date | None
+
+
+def gear_rows(connection: Connection) -> list[GearRow]:
+    statement = select(_boxes.design, *(gears.c[name] for name in GearRow._fields[1:]))
+    statement = statement.join(gears, _boxes.id == gears.c.gearbox).where(~_boxes.retired)
+    return list(map(GearRow._make, connection.execute(statement)))
+
+
+class LastHeard(NamedTuple):
+    id: str
+    spec_key: str
+    session: str | None
+    silent: bool
+    sample_us: int | None
+
+
+def last_heard(connection: Connection, only: str | None = None) -> list[LastHeard]:
+    """Of the monitored gearboxes."""
+    newest = select(duty.c.last_us).where(duty.c.gearbox == _boxes.id, duty.c.last_us.is_not(None))
+    newest = newest.order_by(duty.c.start_us.desc()).limit(1)
+    statement = select(_boxes.id, _boxes.spec_key, _boxes.session, _boxes.silent, newest.scalar_subquery())
+    statement = statement.where(~_boxes.retired, *([] if only is None else [_boxes.id == only]))
+    return list(map(LastHeard._make, connection.execute(statement)))
+
+
+class _Spec(msgspec.Struct):
+    settings: GearboxSettings
+
+
+def settings(connection: Connection, ids: Collection[str]) -> dict[str, GearboxSettings]:
+    rows = connection.execute(select(specs.c.gearbox, specs.c.spec).where(specs.c.gearbox.in_(ids)))
+    return {id: msgspec.json.decode(spec, type=_Spec).settings for id, spec in rows}
+
+
+def owners(connection: Connection) -> dict[str, str | None]:
+    """The daemon's session that each gearbox has, or had when it was retired."""
+    return dict(connection.execute(select(_boxes.id, _boxes.session)).all())
+
+
+def undrained_sessions(connection: Connection) -> set[str]:
+    return set(connection.scalars(select(journal.c.session).distinct()))
+
+
+def wear_curve(
+    connection: Connection, gearbox: str, gear: str, life: int, span_us: tuple[int, int], most: int
+) -> list[tuple[float, ...]]:
+    """Time, operating hours, model wear and wear of one life, thinned to about `most` rows."""
+    c, (from_us, to_us) = wear.c, span_us
+    ours = (c.gearbox == gearbox, c.day_us >= floor_day(from_us), c.gear == gear, c.life == life)
+    rows = select(c.time_us).where(*ours, c.time_us <= to_us)
+    if (first_us := connection.scalar(rows.order_by(c.day_us, c.position).limit(1))) is None:
+        return []
+    bucket = (c.time_us // max(1, (to_us - first_us) // most)).label("bucket")
+    means = map(func.avg, (c.time_us, c.operating_hours, c.model_wear_mm, c.wear_mm))
+    statement = rows.with_only_columns(bucket, *means).group_by("bucket").order_by("bucket")
+    return [row[1:] for row in connection.execute(statement)]
