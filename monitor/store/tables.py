@@ -124,6 +124,14 @@ imports = Table(
     *_required(file=Text, time_us=BigInteger, rows=BigInteger, state=Text),
 )
 
+# An inspection, change or meter reading that an import found already stored. `kind` names its table.
+import_repeats = Table(
+    "import_repeats",
+    metadata,
+    *_keys(id=_SERIAL),
+    *_required(import_id=BigInteger, gearbox=Text, kind=Text, fact=Text),
+)
+
 rejections = Table(
     "rejections",
     metadata,

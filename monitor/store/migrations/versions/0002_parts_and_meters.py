@@ -65,6 +65,12 @@ def _change_tables() -> None:
         "sensors", Column("gearbox", Text, primary_key=True), Column("topics", Text, nullable=False)
     )
     op.create_table(
+        "import_repeats",
+        Column("id", BigInteger().with_variant(Integer, "sqlite"), primary_key=True),
+        Column("import_id", BigInteger, nullable=False),
+        *(Column(name, Text, nullable=False) for name in ("gearbox", "kind", "fact")),
+    )
+    op.create_table(
         "premises",
         Column("gearbox", Text, primary_key=True),
         Column("premises", LargeBinary, nullable=False),
