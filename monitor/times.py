@@ -11,6 +11,7 @@ SECOND_US = 1_000_000
 HOUR_US = 3600 * SECOND_US
 DAY_US = 24 * HOUR_US
 FOREVER_US = 2**62
+UNIX_MS_FROM, UNIX_US_FROM, UNIX_NS_FROM = 1e11, 1e14, 1e17
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
@@ -50,11 +51,11 @@ def from_unix(number: float) -> int:
     """Seconds, ms, µs or ns, told apart by size, which is certain for the years 1974 to 5000."""
     if not -1e20 < number < 1e20:
         raise Refused(f"time {str(number)[:40]} is not a finite Unix time")
-    if number < 1e11:
+    if number < UNIX_MS_FROM:
         return round(number * SECOND_US)
-    if number < 1e14:
+    if number < UNIX_US_FROM:
         return round(number * 1000)
-    return round(number) if number < 1e17 else (int(number) + 500) // 1000
+    return round(number) if number < UNIX_NS_FROM else (int(number) + 500) // 1000
 
 
 def parse_time(value: object, zone: tzinfo = UTC) -> int:

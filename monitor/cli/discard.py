@@ -1,9 +1,9 @@
 import click
 
 from monitor.cli.common import get_config, json_option, open_site, print_json
+from monitor.domain.clock_trust import EARLIEST_US, latest_us
 from monitor.engine.refresh import catch_up
 from monitor.errors import UsageError
-from monitor.ingest.limits import EARLIEST_US, latest_us
 from monitor.store.discard import discard
 from monitor.times import iso, parse_time
 

@@ -1,4 +1,4 @@
-"""Units as equipment and people spell them, and their worth in ours: kW, N·m, rpm and mm."""
+"""Units as equipment and people spell them, and their worth in ours: the first of each quantity."""
 
 import math
 import re
@@ -51,18 +51,29 @@ _UNITS: dict[str, list[tuple[float, str]]] = {
         (10, "cm, см"),
         (1e3, "m, м"),
     ],
+    "temperature": [
+        (1, "°C, C, degC, celsius, degrees C, degrees celsius, Cel, °С"),
+        (5 / 9, "°F, F, degF, fahrenheit, degrees F, degrees fahrenheit"),
+        (1, "K, degK, kelvin"),
+    ],
+    "voltage": [(1, "V, volt, volts, В"), (1e3, "kV, кВ")],
+    "current": [(1, "A, amp, amps, А"), (1e3, "kA, кА")],
+    "road speed": [(1, "m/s, м/с"), (1 / 3.6, "km/h, kph, км/ч, км/год"), (0.44704, "mph")],
+    "duration": [(1, "h, hr, hrs, hour, hours, ч, год"), (1 / 60, "min, minutes"), (1 / 3600, "s, seconds")],
+    "distance": [(1, "km, км"), (1e-3, "m, м"), (1.609344, "mi, mile, miles")],
 }
 # Here the letter case is the whole difference.
 _BY_CASE: dict[str, dict[str, float]] = {
     "power": {"mW": 1e-6, "мВт": 1e-6},
     "torque": {"mNm": 1e-3, "MNm": 1e6},
-    "speed": {},
     "length": {"nm": 1e-6},
 }
+# Where a unit's zero lies on our scale.
+_ZEROS = {"°F": -160 / 9, "K": -273.15}
 
 
 def _squeezed(name: str) -> str:
-    text = unicodedata.normalize("NFKC", name)
+    text = unicodedata.normalize("NFKC", name.replace("º", "°"))
     return re.sub(r"[\s._*·⋅∙•×^/−–-]|(?<=[\s_])per(?=[\s_])", "", text)
 
 
@@ -71,17 +82,27 @@ def _spelling(name: str) -> str:
     return _squeezed(re.sub(r"^\s*/", "1/", name))
 
 
-_FACTORS = {
-    quantity: {_spelling(name).casefold(): factor for factor, names in units for name in names.split(", ")}
+_SCALES = {
+    quantity: {
+        _spelling(name).casefold(): (float(factor), _ZEROS.get(names.split(", ")[0], 0.0))
+        for factor, names in units
+        for name in names.split(", ")
+    }
     for quantity, units in _UNITS.items()
 }
 
 
-def unit_factor(quantity: str, name: str) -> float:
-    """What one `name` of power, torque, speed or length is in kW, N·m, rpm or mm."""
+def unit_scale(quantity: str, name: str) -> tuple[float, float]:
+    """A number in the unit `name`, times the first, plus the second, is in ours."""
     spelling = _spelling(name)
-    factor = _BY_CASE[quantity].get(spelling, _FACTORS[quantity].get(spelling.casefold()))
-    if factor is None:
+    if spelling in _BY_CASE.get(quantity, ()):
+        return _BY_CASE[quantity][spelling], 0.0
+    if spelling.casefold() not in _SCALES[quantity]:
         known = ", ".join(names.split(", ")[0] for _, names in _UNITS[quantity])
         raise UsageError(f"{name[:40]!r} is not a unit of {quantity}; known: {known}")
-    return float(factor)
+    return _SCALES[quantity][spelling.casefold()]
+
+
+def unit_factor(quantity: str, name: str) -> float:
+    """What one `name` is in our unit. A temperature needs `unit_scale`."""
+    return unit_scale(quantity, name)[0]

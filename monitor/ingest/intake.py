@@ -1,20 +1,31 @@
 """The one door for facts. Whatever their origin, they are checked here and gathered into a batch."""
 
-import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from models.arrays import Floats
 from models.design import NM_RPM_PER_KW
 from models.train.gear import GearModel
 from monitor.config.schema import Gearbox
+from monitor.domain.channels import (
+    BY_KIND,
+    CHANNELS,
+    CONDITIONS,
+    CURRENT,
+    POWER,
+    SPEED,
+    TORQUE,
+    VOLTAGE,
+    Channel,
+)
+from monitor.domain.clock_trust import EARLIEST_US, check_time, latest_us
 from monitor.domain.facts import (
     ABSENT,
     AMPS,
     MISSING,
-    POWER_KW,
     RECORD,
     TORQUE_NM,
     WEAR_MM,
@@ -28,13 +39,13 @@ from monitor.domain.facts import (
     gear_key,
 )
 from monitor.errors import Refused, printable
-from monitor.ingest import checks, limits
+from monitor.ingest import checks
 from monitor.ingest.limits import Limits, limits_of
-from monitor.times import SECOND_US, iso, now_us
+from monitor.ingest.mapping import goes_by_power
+from monitor.times import SECOND_US, now_us
 
 Shaft = Literal["input", "output"]
 
-_LOAD_NAMES = ("torque_nm", "power_kw", "amps")
 _KEPT_PAYLOAD_CHARS = 2000
 _KEPT_REJECTIONS = 1000
 _STREAMED_METER_US = 300 * SECOND_US
@@ -49,11 +60,11 @@ class Intake:
         self.rejected = 0
         self._metered_us: dict[tuple[str, Meter], int] = {}
         self._limits = {name: limits_of(gearbox.design) for name, gearbox in gearboxes.items()}
-        self._latest_us = limits.latest_us()
+        self._latest_us = latest_us()
 
     def take(self) -> Batch:
         batch, self.batch = self.batch, Batch()
-        self._latest_us = limits.latest_us()
+        self._latest_us = latest_us()
         return batch
 
     def sample(
@@ -64,58 +75,95 @@ class Intake:
         load: float = ABSENT,
         kind: int = TORQUE_NM,
         volts: float = ABSENT,
-        shaft: Shaft = "input",
-    ) -> None:
-        """Any quantity may be ABSENT or MISSING. A sender's own NaN or infinity must not get here."""
+    ) -> Sequence[str]:
+        """At the input shaft. Any value may be ABSENT or MISSING, but a sender's own NaN must not get here.
+
+        An implausible value is stored as MISSING and spares its neighbours. Returns the reasons for those.
+        """
         bounds = self._limits.get(gearbox) or self.limits(gearbox)
-        if shaft == "output":
-            speed_factor, load_factor = self._to_input_shaft(gearbox, kind)
-            speed_rpm, load = speed_rpm * speed_factor, load * load_factor
-        if not limits.EARLIEST_US <= time_us <= self._latest_us:
-            self._check_time(time_us)
-        if abs(speed_rpm) > bounds.speed_rpm and speed_rpm != MISSING:
-            raise Refused(
-                f"speed_rpm {speed_rpm:g} is implausible: over {limits.SPEED_TIMES_RATING} times the rating"
-            )
-        if abs(volts) > limits.MAX_VOLTS_OR_AMPS and volts != MISSING:
-            raise Refused(f"volts {volts:g} is implausible")
-        if abs(load) > bounds.load[kind] and load != MISSING:
-            raise Refused(self._unit_slip(gearbox, load, kind))
+        if not EARLIEST_US <= time_us <= self._latest_us:
+            check_time(time_us)
+        reasons: Sequence[str] = ()
+        if abs(speed_rpm) > bounds.speed_rpm or abs(load) > bounds.load[kind] or volts is not ABSENT:
+            reasons = []
+            speed_rpm = self._checked(gearbox, SPEED, speed_rpm, reasons)
+            load = self._checked(gearbox, BY_KIND[kind], load, reasons)
+            volts = self._checked(gearbox, VOLTAGE, volts, reasons)
         # What is sent in parts shows its torque only later, and waits for the next round.
         breaking = bounds.breaking_torque_nm * (1 if kind == TORQUE_NM else abs(speed_rpm) / NM_RPM_PER_KW)
         if abs(load) > breaking > 0 and load != MISSING and kind != AMPS:
             self.batch.urgent.add(gearbox)
         self.batch.records.setdefault(gearbox, []).append((time_us, speed_rpm, load, volts, kind, 0))
+        return reasons
+
+    def condition(self, gearbox: str, time_us: int, channel: Channel, value: float) -> Sequence[str]:
+        """As `sample`, for one of the CONDITIONS."""
+        assert channel.kind is not None
+        self._check_time(time_us)
+        reasons: list[str] = []
+        record = (time_us, ABSENT, self._checked(gearbox, channel, value, reasons), ABSENT, channel.kind, 0)
+        self.batch.records.setdefault(gearbox, []).append(record)
+        return reasons
+
+    def columns(
+        self, gearbox: str, time_us: NDArray[np.int64], values: Mapping[Channel, Floats]
+    ) -> tuple[Records, NDArray[np.int64], dict[int, str]]:
+        """`sample` and `condition` for a file's columns, which go into no batch.
+
+        Returns the records, the load's first; the row of each; and by row why a value or time is refused.
+        """
+        bounds, reasons = self.limits(gearbox).bounds, {}
+        given = dict.fromkeys(CHANNELS, np.full(len(time_us), ABSENT)) | dict(values)
+        by_power = goes_by_power(given[TORQUE], given[POWER])
+        given[TORQUE], given[POWER] = np.where([by_power, ~by_power], ABSENT, [given[TORQUE], given[POWER]])
+        for channel in values:
+            column = given[channel]
+            wild = ((column < bounds[channel][0]) | (column > bounds[channel][1])) & (column != MISSING)
+            for row in np.flatnonzero(wild).tolist():
+                reasons[row] = self._implausible(gearbox, channel, float(column[row]))
+            given[channel] = np.where(wild, MISSING, column)
+        dated = (time_us >= EARLIEST_US) & (time_us <= self._latest_us)
+        for row in np.flatnonzero(~dated).tolist():
+            try:
+                check_time(int(time_us[row]))
+            except Refused as refusal:
+                reasons[row] = str(refusal)
+        load, kind = given[TORQUE], np.full(len(time_us), TORQUE_NM)
+        for channel in filter(values.__contains__, (POWER, CURRENT)):
+            used = ~np.isfinite(load) & ~np.isnan(given[channel])
+            load, kind = np.where(used, given[channel], load), np.where(used, channel.kind or 0, kind)
+        layers: list[tuple[object, ...]] = [(given[SPEED], load, given[VOLTAGE], kind)]
+        layers += [(ABSENT, given[each], ABSENT, each.kind) for each in CONDITIONS if each in values]
+        records = np.zeros((len(layers), len(time_us)), RECORD)
+        for layer, fields in zip(records, layers, strict=True):
+            layer["time_us"], layer["speed_rpm"], layer["load"], layer["volts"], layer["kind"] = (
+                time_us,
+                *fields,
+            )
+        kept = dated & ~(
+            np.isnan(records["speed_rpm"]) & np.isnan(records["load"]) & np.isnan(records["volts"])
+        )
+        return records.ravel() if kept.all() else records[kept], np.nonzero(kept)[1], reasons
 
     def sample_arrays(
         self,
         gearbox: str,
         time_us: NDArray[np.int64],
-        speed_rpm: NDArray[np.float64],
-        load: NDArray[np.float64],
+        speed_rpm: Floats,
+        load: Floats,
         kind: int,
-        shaft: Shaft = "input",
+        shaft: Shaft,
     ) -> tuple[Records, dict[int, str]]:
-        """`sample` for a file's columns: the good rows as records, and by index why the others are not."""
-        bounds = self.limits(gearbox)
-        if shaft == "output":
-            speed_factor, load_factor = self._to_input_shaft(gearbox, kind)
-            speed_rpm, load = speed_rpm * speed_factor, load * load_factor
-        doubtful = (np.abs(speed_rpm) > bounds.speed_rpm) | (np.abs(load) > bounds.load[kind])
-        doubtful |= (time_us < limits.EARLIEST_US) | (time_us > self._latest_us)
-        reasons = {}
-        for row in np.flatnonzero(doubtful).tolist():
-            try:
-                if math.isinf(speed_rpm[row]) or math.isinf(load[row]):
-                    raise Refused("speed or load is not finite")
-                self.sample(gearbox, int(time_us[row]), float(speed_rpm[row]), float(load[row]), kind)
-            except Refused as refusal:
-                reasons[row] = str(refusal)
-        records = np.zeros(len(time_us), RECORD)
-        with np.errstate(over="ignore"):
-            records["time_us"], records["speed_rpm"], records["load"] = time_us, speed_rpm, load
-        records["volts"], records["kind"] = ABSENT, kind
-        return records[~doubtful], reasons
+        design, values = (
+            self.gearboxes[gearbox].design if self.limits(gearbox) else None,
+            {SPEED: speed_rpm, BY_KIND[kind]: load},
+        )
+        for channel, column in values.items():
+            values[channel] = np.nan_to_num(
+                column * (channel.from_output_shaft(design) if design and shaft == "output" else 1)
+            )
+        records, rows, reasons = self.columns(gearbox, time_us, values)
+        return records[~np.isin(rows, list(reasons))], reasons
 
     def sensor_wear(self, gearbox: str, time_us: int, gear: str, wear_mm: float) -> None:
         model = self._gear(gearbox, gear)
@@ -180,20 +228,34 @@ class Intake:
         return gears[gear]
 
     def _check_time(self, time_us: int) -> None:
-        if not limits.EARLIEST_US <= time_us <= self._latest_us:
-            when = iso(time_us) if 0 <= time_us < 250e15 else f"{time_us / 1e6:g} s"
-            raise Refused(f"time {when} is implausible; check the clock that stamped it")
+        if not EARLIEST_US <= time_us <= self._latest_us:
+            check_time(time_us)
 
-    def _to_input_shaft(self, gearbox: str, kind: int) -> tuple[float, float]:
-        design = self.gearboxes[gearbox].design
-        load_factors = {TORQUE_NM: 1 / (design.ratio * design.efficiency), POWER_KW: 1 / design.efficiency}
-        return design.ratio, load_factors.get(kind, 1.0)
+    def _checked(self, gearbox: str, channel: Channel, value: float, reasons: list[str]) -> float:
+        lowest, highest = self.limits(gearbox).bounds[channel]
+        if value < lowest or highest < value < MISSING:
+            reasons.append(self._implausible(gearbox, channel, value))
+            return MISSING
+        return value
 
-    def _unit_slip(self, gearbox: str, load: float, kind: int) -> str:
-        hint = "watts sent as kilowatts?" if kind == POWER_KW else "a wrong unit?"
-        reason = f"{_LOAD_NAMES[kind]} {load:g} is implausible: far past the rating ({hint})"
+    def _implausible(self, gearbox: str, channel: Channel, value: float) -> str:
+        reason, (lowest, highest) = (
+            f"{channel.field} {value:g} is implausible",
+            self._limits[gearbox].bounds[channel],
+        )
+        if channel is SPEED:
+            return f"{reason}: over {SPEED.highest} times the rating"
+        if not channel.rating:
+            return f"{reason}: not within {lowest:g} to {highest:g}"
+        reason += (
+            f": far past the rating ({'watts sent as kilowatts' if channel is POWER else 'a wrong unit'}?)"
+        )
         # A thousandfold is a slipped prefix; far more is mere garbage.
-        if abs(load) < 30 * self._limits[gearbox].load[kind]:
-            _, count = self.batch.unit_slips.get(gearbox, ("", 0))
-            self.batch.unit_slips[gearbox] = (reason, count + 1)
+        if abs(value) < 30 * highest:
+            self.doubt(gearbox, reason)
         return reason
+
+    def doubt(self, gearbox: str, reason: str) -> None:
+        """A few of these raise `data_quality`."""
+        _, count = self.batch.unit_slips.get(gearbox, ("", 0))
+        self.batch.unit_slips[gearbox] = (reason, count + 1)

@@ -9,6 +9,7 @@ from sqlalchemy import Connection, bindparam, func, select
 from monitor.domain.facts import RECORD, Batch, Rejection
 from monitor.store import events, meters, registry, samples
 from monitor.store.database import Database, upsert
+from monitor.store.packing import pack, unpack
 from monitor.store.tables import decoder_memory, journal, rejections
 from monitor.times import now_us
 
@@ -22,7 +23,7 @@ _ENTRY = msgspec.msgpack.Decoder(tuple[list[str], list[int], bytes])
 def store_batch(connection: Connection, batch: Batch, session: str = "") -> None:
     if batch.records:
         records = np.array(list(chain.from_iterable(batch.records.values())), RECORD)
-        entry = (list(batch.records), list(map(len, batch.records.values())), records.tobytes())
+        entry = (list(batch.records), list(map(len, batch.records.values())), pack(records))
         connection.execute(_APPEND, {"session": session, "entry": msgspec.msgpack.encode(entry)})
     # All at once and in order, or two transactions could each wait for the other.
     told = {id for id, _ in (*batch.inspections, *batch.maintenance, *batch.meters)}
@@ -81,7 +82,7 @@ def _sort_into_blocks(connection: Connection, entries: list[bytes]) -> None:
     names, counts, blobs = zip(*map(_ENTRY.decode, entries), strict=True)
     numbers = {name: number for number, name in enumerate(sorted(set(chain.from_iterable(names))))}
     owners = np.repeat([numbers[name] for name in chain.from_iterable(names)], list(chain(*counts)))
-    records = np.frombuffer(b"".join(blobs), RECORD)[np.argsort(owners, kind="stable")]
+    records = unpack(blobs)[np.argsort(owners, kind="stable")]
     parts = np.split(records, np.cumsum(np.bincount(owners))[:-1])
     for gearbox, too_old in samples.append(connection, dict(zip(numbers, parts, strict=True))).items():
         reason = f"{too_old} samples are too old: the raw samples of their hours have expired"

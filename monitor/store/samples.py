@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from sqlalchemy import Connection, bindparam, func, select
 
-from monitor.domain.facts import RECORD, WEAR_MM, Records
+from monitor.domain.channels import LAST_LOAD_KIND
+from monitor.domain.facts import RECORD, Records
 from monitor.store import registry
+from monitor.store.packing import pack, unpack
 from monitor.store.tables import duty, gearboxes, sample_blocks
 from monitor.times import HOUR_US, floor_hour
 
@@ -53,12 +55,12 @@ def _by_hour(records: Records) -> Iterator[Records]:
 
 
 def _block(records: Records) -> dict[str, Any]:
-    load_times = records["time_us"][records["kind"] != WEAR_MM]
+    load_times = records["time_us"][records["kind"] <= LAST_LOAD_KIND]
     return {
         "hour_us": floor_hour(int(records["time_us"][0])),
         "count": len(records),
         "first_load_us": int(load_times.min()) if len(load_times) else None,
-        "records": records.tobytes(),
+        "records": pack(records),
     }
 
 
@@ -95,11 +97,11 @@ def load(connection: Connection, gearbox: str, from_us: int, to_us: int, *, tidy
             run = list(group)
             if len(run) > (1 if hour_us < blocks[-1][1] else _MOST_BLOCKS_AN_HOUR) and import_id is None:
                 _join(connection, run)
-    return np.frombuffer(b"".join([block[3] for block in blocks]), RECORD)
+    return unpack([block[3] for block in blocks])
 
 
 def _join(connection: Connection, blocks: list[Any]) -> None:
-    records = np.frombuffer(b"".join(block.records for block in blocks), RECORD)
+    records = unpack([block.records for block in blocks])
     if (np.diff(records["time_us"]) <= 0).any():
         _, first = np.unique(records.view(f"V{RECORD.itemsize}"), return_index=True)
         records = records[np.sort(first)]
@@ -114,7 +116,7 @@ def remove(connection: Connection, gearbox: str, from_us: int, to_us: int, *, dr
         gone: set[int] = set()
         span = {"gearbox": gearbox, "from_us": hour_us, "to_us": hour_us + 1}
         for block in connection.execute(_BLOCKS, span).all():
-            records = np.frombuffer(block.records, RECORD)
+            records = unpack([block.records])
             inside = (records["time_us"] >= from_us) & (records["time_us"] < to_us)
             gone.update(records["time_us"][inside].tolist())
             if inside.all() and not dry_run:

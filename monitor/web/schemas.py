@@ -4,6 +4,8 @@ from typing import Any
 
 import msgspec
 
+from monitor.domain.channels import CONDITIONS, POWER, SPEED, TORQUE
+from monitor.domain.facts import METERS
 from monitor.domain.measurements import METHODS, inch_field
 from monitor.domain.state import Alert, DaemonStatus, GearboxState
 from monitor.ingest.messages.payloads import (
@@ -24,9 +26,10 @@ PAYLOADS: dict[str, tuple[str, Any]] = {
     "status": ("_daemon/NAME/status", DaemonStatus),
 }
 
+_HELD = [each.field for each in (SPEED, POWER, TORQUE, *CONDITIONS)]
 # What the types cannot say: each needs one of these groups of fields.
 _NEEDS = {
-    "TelemetryPayload": (("speed_rpm", "power_kw"), ("speed_rpm", "torque_nm"), ("gear", "wear_mm")),
+    "TelemetryPayload": (*((name,) for name in (*_HELD, *METERS)), ("gear", "wear_mm")),
     "InspectionPayload": (
         *((name,) for each in METHODS.values() for name in (each.field, inch_field(each.field)) if name),
         ("pitting",),
@@ -45,6 +48,9 @@ def payload_schema(name: str) -> dict[str, Any]:
 def add_needs(definitions: dict[str, Any]) -> None:
     for name in _NEEDS.keys() & definitions.keys():
         definitions[name]["anyOf"] = [
-            {"required": list(group), "properties": {field: {"not": {"type": "null"}} for field in group}}
+            {
+                "required": list(group),
+                "properties": {field: {"not": {"type": "null"}} for field in group if field not in _HELD},
+            }
             for group in _NEEDS[name]
         ]

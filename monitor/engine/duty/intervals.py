@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 from models.arrays import Floats
 from models.design import NM_RPM_PER_KW
 from monitor.config.schema import Gearbox
+from monitor.domain.channels import LAST_LOAD_KIND, OIL_TEMPERATURE
 from monitor.domain.facts import AMPS, TORQUE_NM, Records
+from monitor.times import HOUR_US
 
 Times = NDArray[np.int64]
 Flags = NDArray[np.bool_]
@@ -31,22 +33,46 @@ class Intervals(NamedTuple):
     torque_nm: Floats
     # The load as it was sent, or NaN if this report had none.
     sent_load: Floats
+    # It had a value, and nothing in it was missing.
     is_sample: Flags
     # False for an entry that only splits an interval.
     is_report: Flags
     maybe_running: Flags
     # Much power at standstill, as when the speed sensor is dead.
     stalled: Flags
+    # A column for each of speed, load and volts: whether this report had a value.
+    has_value: Flags
+    # NaN where unknown.
+    oil_temperature_c: Floats
 
     def pick(self, which: slice | Flags | Times) -> "Intervals":
         return Intervals(*(column[which] for column in self))  # type: ignore[arg-type]
 
 
 def to_intervals(records: Records, next_us: int | None, was_running: bool, gearbox: Gearbox) -> Intervals:
-    """`records` are of speed and load, in the order stored. `next_us` is the first report after them."""
+    """`records` are in the order stored, and some are of speed or load. `next_us` is the next such report."""
     gap_us = round(gearbox.settings.max_gap_s * 1e6)
+    is_load = records["kind"] <= LAST_LOAD_KIND
+    if is_load.all():
+        return _of_load(records, next_us, was_running, gap_us, gearbox)
+    intervals = _of_load(records[is_load], next_us, was_running, gap_us, gearbox)
+    if not len(oil := records[records["kind"] == OIL_TEMPERATURE.kind]):
+        return intervals
+    time_us, (_, celsius, _), _ = _merge(oil)
+    # An interval is summed with the hour that it starts in, so only that hour's changes may split it.
+    starts_us = intervals.time_us[np.searchsorted(intervals.time_us, time_us, "right") - 1]
+    intervals = split_at(intervals, time_us[time_us // HOUR_US == starts_us // HOUR_US])
+    source = np.searchsorted(time_us, intervals.time_us, "right") - 1
+    known = (source >= 0) & np.isfinite(celsius[source]) & (intervals.time_us < time_us[source] + gap_us)
+    return intervals._replace(oil_temperature_c=np.where(known, celsius[source].round(4), np.nan))
+
+
+def _of_load(
+    records: Records, next_us: int | None, was_running: bool, gap_us: int, gearbox: Gearbox
+) -> Intervals:
     time_us, (speed, load, volts), kind = _merge(records)
-    is_sample = np.isfinite(speed) | np.isfinite(load) | np.isfinite(volts)
+    has_value = np.isfinite([speed, load, volts])
+    is_sample = has_value.any(axis=0) & ~(np.isinf(speed) | np.isinf(load) | np.isinf(volts))
     sent_load = np.where(np.isfinite(load), load, np.nan)
 
     last_good = _latest(np.isfinite(speed))
@@ -80,6 +106,8 @@ def to_intervals(records: Records, next_us: int | None, was_running: bool, gearb
         ~moving
         & (kind != TORQUE_NM)
         & (np.abs(load) * load_known > _STALL_SHARE * gearbox.design.rated_power_kw),
+        has_value.T,
+        np.full(len(time_us), np.nan),
     )
 
 
@@ -137,5 +165,6 @@ def split_at(intervals: Intervals, cuts_us: Times) -> Intervals:
         unobserved_us=np.where(is_last_part, whole.unobserved_us, 0),
         sent_load=np.where(is_report, whole.sent_load, np.nan),
         is_sample=whole.is_sample & is_report,
-        is_report=is_report,
+        is_report=whole.is_report & is_report,
+        has_value=whole.has_value & is_report[:, None],
     )

@@ -6,6 +6,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from monitor.config.schema import Gearbox
+from monitor.domain.channels import LAST_LOAD_KIND
 from monitor.domain.facts import WEAR_MM, Event, Maintenance
 from monitor.engine.duty import hourly
 from monitor.engine.duty.intervals import Times, split_at, to_intervals
@@ -74,7 +75,8 @@ def _from_raw(
     is_sensor = records["kind"] == WEAR_MM
 
     hours: dict[int, DutyHour] = {}
-    if len(load := records[~is_sensor & (records["time_us"] >= reach_us)]):
+    load = records[~is_sensor & (records["time_us"] >= reach_us)]
+    if (load["kind"] <= LAST_LOAD_KIND).any():
         next_us = (
             None if to_us == FOREVER_US else _next_report_us(connection, gearbox.id, to_us, sealed_ahead)
         )

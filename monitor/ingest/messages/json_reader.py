@@ -121,9 +121,15 @@ class _Reading:
         for channel, point in points:
             scopes = (point, item, self._document)
             try:
-                yield Value(gearbox, self._time_us(scopes), channel, self._number(channel, scopes))
+                time_us = self._time_us(scopes)
             except Refused as refusal:
                 self._refuse(refusal, name)
+                continue
+            try:
+                yield Value(gearbox, time_us, channel, self._number(channel, scopes))
+            except Refused as refusal:
+                self._refuse(refusal, name)
+                yield Value(gearbox, time_us, channel, MISSING)
 
     def _points(self, name: str | None, item: Any) -> list[tuple[Channel, Any]]:
         """For each quantity in the item, its value or the object round it."""

@@ -3,21 +3,27 @@
 import json
 import math
 import re
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Sequence
+from operator import attrgetter
 from types import GenericAlias
 from typing import Any
 
 import msgspec
+from msgspec import UNSET
 
 from monitor.config.schema import Config
-from monitor.domain.facts import METERS, POWER_KW, TORQUE_NM, Inspection, Maintenance
+from monitor.domain.channels import CONDITIONS, POWER, SPEED, TORQUE
+from monitor.domain.facts import ABSENT, METERS, MISSING, POWER_KW, TORQUE_NM, Inspection, Maintenance
 from monitor.errors import Refused
 from monitor.ingest.intake import Intake
 from monitor.ingest.limits import MAX_BATCH
+from monitor.ingest.mapping import goes_by_power
 from monitor.ingest.messages.payloads import (
     InspectionPayload,
     MaintenancePayload,
     MeterPayload,
+    Sent,
     TelemetryPayload,
     check_nesting,
     check_size,
@@ -36,6 +42,14 @@ _DECODERS: dict[str, msgspec.json.Decoder[Any]] = {
 }
 # Dated by its arrival, such a message would land at the wrong time without a word.
 _OTHER_TIME_KEY = re.compile(rb'"(Time|TIME|(?i:time_?stamp|ts|date|date_?time))"\s*:')
+# Without this, a sample with a misnamed value would pass for a part of one.
+_MISNAMED_KEY = re.compile(
+    rb'"((?!(?:speed_rpm|power_kw|torque_nm)")(?i:(?:speed|power|torque)(?:_?[a-z]{1,4})?|rpm|kw))"\s*:'
+)
+_NEEDS = "telemetry needs speed_rpm, and power_kw or torque_nm"
+_HELD_FIELDS = [channel.field for channel in (SPEED, TORQUE, POWER, *CONDITIONS)]
+_beside_load = attrgetter("wear_mm", *METERS, *(channel.field for channel in CONDITIONS))
+_NOTHING_BESIDE = _beside_load(TelemetryPayload())
 
 
 class NativeTopics:
@@ -46,8 +60,9 @@ class NativeTopics:
         # Widened filters bring what is for the fleet's other daemons too.
         self._expects_others = bool(config.database.is_shared and config.mqtt.max_filters)
         self._intake = intake
+        self._addresses: dict[str, tuple[str, str]] = {}
+        self._misnamed: tuple[bytes, re.Match[bytes] | None] = b"", None
         self._takers: dict[str, Callable[[str, Any, int], None]] = {
-            "telemetry": self._telemetry,
             "inspection": self._inspection,
             "maintenance": self._maintenance,
             "meter": self._meter,
@@ -60,26 +75,37 @@ class NativeTopics:
 
     def handle(self, topic: str, payload: bytes, retained: bool) -> bool:
         """False if the topic is not one of ours. What is refused is recorded, not raised."""
-        gearbox, _, subject = topic[len(self._prefix) :].partition("/")
-        if subject not in _PAYLOADS or not topic.startswith(self._prefix):
-            return False
-        if self._expects_others and gearbox not in self._ids:
-            return False
-        gearbox = self._ids.get(gearbox, gearbox)
+        if (address := self._addresses.get(topic)) is None:
+            gearbox, _, subject = topic[len(self._prefix) :].partition("/")
+            if subject not in _PAYLOADS or not topic.startswith(self._prefix):
+                return False
+            if self._expects_others and gearbox not in self._ids:
+                return False
+            address = self._ids.get(gearbox, gearbox), subject
+        gearbox, subject = address
         try:
-            self._intake.limits(gearbox)
+            if topic not in self._addresses:
+                self._intake.limits(gearbox)
+                self._addresses[topic] = address
             items = self._items(subject, payload)
         except Refused as refusal:
             self._intake.reject(topic, payload, str(refusal), gearbox)
             return True
-        take = self._takers[subject]
+        take = self._takers.get(subject)
         for item in items:
+            reasons: list[str] = []
             try:
-                fact: Any = item if isinstance(item, msgspec.Struct) else _typed(item, _PAYLOADS[subject])
-                take(gearbox, fact, self._time_us(fact.time, retained, payload))
+                fact: Any = item if isinstance(item, msgspec.Struct) else _typed(item, subject, reasons)
+                time_us = self._time_us(fact.time, retained, payload)
+                if take:
+                    take(gearbox, fact, time_us)
+                else:
+                    self._telemetry(gearbox, fact, time_us, reasons, payload)
             except Refused as refusal:
+                reasons.append(str(refusal))
+            if reasons:
                 kept = payload if len(items) == 1 else _as_json(item)
-                self._intake.reject(topic, kept, str(refusal), gearbox)
+                self._intake.reject(topic, kept, "; ".join(reasons), gearbox)
         return True
 
     def _items(self, subject: str, payload: bytes) -> list[Any]:
@@ -107,21 +133,49 @@ class NativeTopics:
             raise Refused("a retained message needs a time, or it would count again at every start")
         return now_us()
 
-    def _telemetry(self, gearbox: str, item: TelemetryPayload, time_us: int) -> None:
-        speed_rpm = item.speed_rpm
-        # A torque of 0 beside a power is an input that nobody wired.
-        by_power = not item.torque_nm and item.power_kw is not None
-        load, kind = (item.power_kw, POWER_KW) if by_power else (item.torque_nm, TORQUE_NM)
-        if speed_rpm is not None and load is not None:
-            self._intake.sample(gearbox, time_us, speed_rpm, load, kind)
-        elif speed_rpm is not None or load is not None or item.wear_mm is None:
-            raise Refused("telemetry needs speed_rpm, and power_kw or torque_nm")
+    def _telemetry(
+        self, gearbox: str, item: TelemetryPayload, time_us: int, reasons: list[str], payload: bytes
+    ) -> None:
+        speed_rpm, torque_nm, power_kw = item.speed_rpm, item.torque_nm, item.power_kw
+        more = _beside_load(item) != _NOTHING_BESIDE
+        if type(speed_rpm) is float and type(power_kw) is float and torque_nm is UNSET:
+            reasons += self._intake.sample(gearbox, time_us, speed_rpm, power_kw, POWER_KW)
+        elif (
+            type(speed_rpm) is float
+            and type(torque_nm) is float
+            and (0 < abs(torque_nm) < MISSING or power_kw is UNSET)
+        ):
+            reasons += self._intake.sample(gearbox, time_us, speed_rpm, torque_nm, TORQUE_NM)
+        else:
+            reasons += self._part_of_a_sample(gearbox, item, time_us, more, payload)
+        if not more:
+            return
+        for channel in CONDITIONS:
+            if (sent := getattr(item, channel.field)) is not UNSET:
+                reasons += self._intake.condition(gearbox, time_us, channel, _value(sent))
+        self._meters_beside(gearbox, item, time_us, streamed=True)
         if item.wear_mm is not None:
             if item.gear is None:
                 raise Refused("wear_mm needs gear")
             self._intake.sensor_wear(gearbox, time_us, item.gear, item.wear_mm)
-        if item.hour_meter is not None or item.odometer_km is not None:
-            self._meters_beside(gearbox, item, time_us, streamed=True)
+
+    def _part_of_a_sample(
+        self, gearbox: str, item: TelemetryPayload, time_us: int, more: bool, payload: bytes
+    ) -> Sequence[str]:
+        sent = (item.speed_rpm, item.torque_nm, item.power_kw)
+        # A wear sensor's sender may fill in what it does not measure with nulls.
+        if all(each is UNSET or (each is None and item.wear_mm is not None) for each in sent):
+            if more:
+                return ()
+            raise Refused(_NEEDS)
+        speed_rpm, torque_nm, power_kw = map(_value, sent)
+        load, kind = (power_kw, POWER_KW) if goes_by_power(torque_nm, power_kw) else (torque_nm, TORQUE_NM)
+        if math.isnan(speed_rpm + load):
+            if payload is not self._misnamed[0]:
+                self._misnamed = payload, _MISNAMED_KEY.search(payload)
+            if found := self._misnamed[1]:
+                raise Refused(f"{_NEEDS}; rename {found[1].decode()!r}, or use a [[source]]")
+        return self._intake.sample(gearbox, time_us, speed_rpm, load, kind)
 
     def _inspection(self, gearbox: str, item: InspectionPayload, time_us: int) -> None:
         self._intake.inspection(gearbox, Inspection.of(**fact_fields(item, time_us)))
@@ -150,14 +204,29 @@ def fact_fields(item: InspectionPayload | MaintenancePayload, time_us: int) -> d
     return {name: fields[name] for name in fields if name not in ("time", *METERS)} | {"time_us": time_us}
 
 
-def _typed(item: object, kind: Any) -> Any:
+def _value(sent: Sent) -> float:
+    return ABSENT if sent is UNSET else MISSING if sent is None else sent
+
+
+def _typed(item: object, subject: str, reasons: list[str]) -> Any:
+    """In telemetry a value that cannot be read is MISSING, and spares its neighbours."""
+    spoilt = []
+    if subject == "telemetry" and isinstance(item, dict):
+        for name in (*_HELD_FIELDS, *METERS):
+            sent = item.get(name)
+            if sent is not None and not (type(sent) in (int, float) and abs(sent) <= sys.float_info.max):
+                reasons.append(f"{name} is not {'finite' if type(sent) in (int, float) else 'a number'}")
+                spoilt.append(name)
+        item = item | dict.fromkeys(spoilt)
     try:
-        typed = msgspec.convert(item, kind)
+        typed = msgspec.convert(item, _PAYLOADS[subject])
     except (msgspec.ValidationError, UnicodeError, OverflowError) as error:
         raise Refused(f"malformed: {error}") from None
     for name, value in msgspec.structs.asdict(typed).items():
         if isinstance(value, float) and not math.isfinite(value):
             raise Refused(f"{name} is not finite")
+    for name in spoilt:
+        setattr(typed, name, MISSING if name in _HELD_FIELDS else None)
     return typed
 
 

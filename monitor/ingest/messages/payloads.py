@@ -6,23 +6,38 @@ from typing import TYPE_CHECKING, Any, Literal
 import msgspec
 import numpy as np
 
+from monitor.domain.channels import CONDITIONS
 from monitor.domain.facts import Flank
 from monitor.domain.measurements import FIELDS, inch_field
 from monitor.errors import Refused
 from monitor.ingest.limits import MAX_NESTING, MAX_PAYLOAD_BYTES
 
+Sent = float | msgspec.UnsetType | None
+"""A value that is left out holds, and null ends the hold."""
 
-class TelemetryPayload(msgspec.Struct, gc=False):
-    """Signed speed, and power or torque, at the input shaft. A wear sensor adds gear and wear_mm."""
 
+class _Telemetry(msgspec.Struct, gc=False):
     time: int | float | str | None = None
-    speed_rpm: float | None = None
-    power_kw: float | None = None
-    torque_nm: float | None = None
+    speed_rpm: Sent = msgspec.UNSET
+    power_kw: Sent = msgspec.UNSET
+    torque_nm: Sent = msgspec.UNSET
     gear: str | None = None
     wear_mm: float | None = None
     hour_meter: float | None = None
     odometer_km: float | None = None
+
+
+if TYPE_CHECKING:
+    TelemetryPayload = _Telemetry
+else:
+    TelemetryPayload = msgspec.defstruct(
+        "TelemetryPayload",
+        [(channel.field, Sent, msgspec.UNSET) for channel in CONDITIONS],
+        bases=(_Telemetry,),
+        namespace={
+            "__doc__": "Signed speed, and power or torque, at the input shaft; and what else is measured."
+        },
+    )
 
 
 class MeterPayload(msgspec.Struct, kw_only=True):

@@ -1,10 +1,11 @@
 """From the values that a source has read to samples. Holding them over time is the engine's job."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from monitor.config.sources import WHEEL_MM, Source
+from monitor.domain.channels import BY_KIND
 from monitor.domain.facts import ABSENT, AMPS, MISSING, POWER_KW, TORQUE_NM
 from monitor.errors import Refused
 from monitor.ingest.intake import Intake
@@ -45,13 +46,8 @@ class Recorder:
             except Refused as refusal:
                 refuse(str(refusal), value.gearbox)
         for (gearbox, time_us), row in rows.items():
-            if self._sample(source, gearbox, time_us, row) is None:
-                continue
-            # One implausible value must not take its neighbours with it.
-            for slot, number in enumerate(row):
-                alone = [number if index == slot else ABSENT for index in range(3)]
-                if not math.isnan(number) and (reason := self._sample(source, gearbox, time_us, alone)):
-                    refuse(reason, gearbox)
+            for reason in self._sample(source, gearbox, time_us, row):
+                refuse(reason, gearbox)
 
     def _place(self, source: Source, value: Value) -> list[tuple[int, float]]:
         """What the value adds to a row of speed, load and volts."""
@@ -70,15 +66,16 @@ class Recorder:
             placed.append((_SLOTS["speed"], MISSING if number == MISSING else rpm))
         return placed
 
-    def _sample(self, source: Source, gearbox: str, time_us: int, row: list[float]) -> str | None:
-        """The reason, if it is refused."""
+    def _sample(self, source: Source, gearbox: str, time_us: int, row: list[float]) -> Sequence[str]:
         speed_rpm, load, volts = row
         kind = POWER_KW if source.power else AMPS if source.amps or source.volts else TORQUE_NM
+        if source.shaft == "output":
+            design = self._intake.gearboxes[gearbox].design
+            speed_rpm, load = speed_rpm * design.ratio, load * BY_KIND[kind].from_output_shaft(design)
         try:
-            self._intake.sample(gearbox, time_us, speed_rpm, load, kind, volts, source.shaft)
+            return self._intake.sample(gearbox, time_us, speed_rpm, load, kind, volts)
         except Refused as refusal:
-            return str(refusal)
-        return None
+            return [str(refusal)]
 
     def _remember_wheel(self, gearbox: str, diameter_mm: float) -> None:
         lowest, highest = WHEEL_MM

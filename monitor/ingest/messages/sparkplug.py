@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from monitor.config.sources import SPARKPLUG
+from monitor.domain.clock_trust import latest_us
 from monitor.domain.facts import MISSING
 from monitor.errors import Refused, printable
-from monitor.ingest import limits
 from monitor.ingest.intake import Intake
 from monitor.ingest.messages import sparkplug_wire as wire
 from monitor.ingest.messages.feed import Channel, Feed
@@ -236,7 +236,7 @@ def _time_us(timestamp: int) -> int | None:
 
 
 def _heard(node: Node, time_us: int | None) -> None:
-    if time_us and node.session.last_us < time_us <= limits.latest_us():
+    if time_us and node.session.last_us < time_us <= latest_us():
         node.session.last_us = time_us
 
 

@@ -7,6 +7,7 @@ import pytest
 
 from models import BUILT_IN_DESIGNS
 from monitor.config.schema import Gearbox, GearboxSettings
+from monitor.domain.channels import OIL_TEMPERATURE
 from monitor.domain.facts import ABSENT, AMPS, MISSING, RECORD, TORQUE_NM
 from monitor.engine.duty.intervals import split_at, to_intervals
 from tests.harness.site import HOUR, LOCO, START, gear, steady
@@ -55,6 +56,28 @@ def test_bad_quality_is_unobserved_and_not_zero():
     assert seconds(found.known_us) == [2, 0, 1, 0]
     assert seconds(found.unobserved_us) == [0, 3, 0, 0]
     assert found.is_sample.tolist() == [True, False, True, True]
+
+
+def oil(second, celsius):
+    return report(second, load=celsius, kind=OIL_TEMPERATURE.kind)
+
+
+def test_oil_temperature_holds_by_itself_and_never_touches_the_load():
+    load = [report(second, 400, 100) for second in (0, 8, 16, 24, 32, 50)]
+    found = intervals(oil(-9, 50), *load, oil(4, 60.1), oil(26, 70), oil(30, MISSING), oil(41, 80))
+    assert seconds(found.known_us) == [4, 4, 8, 8, 2, 4, 2, 0, 0]
+    nan = math.nan
+    assert found.oil_temperature_c == pytest.approx([50, 60.1, 60.1, nan, nan, 70, nan, nan, 80], nan_ok=True)
+    assert (found.is_sample.sum(), found.unobserved_us.sum()) == (6, 18e6)
+    assert np.isnan(intervals(*load).oil_temperature_c).all()
+
+
+def test_oil_temperature_alone_is_no_sample(site):
+    warm = [{"time": START + minute * 60, "oil_temperature_c": 60} for minute in range(0, 300, 7)]
+    site.send("telemetry", steady(1) + warm + steady(1, start=START + 3 * HOUR))
+    state = site.state()
+    assert (state["samples"], state["operating_hours"], state["unobserved_hours"]) == (10, 2, 2)
+    assert state["last_sample"] == "2026-03-01T04:00:00Z"
 
 
 def test_volts_and_amps_make_power():

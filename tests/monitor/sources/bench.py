@@ -1,10 +1,10 @@
 """A router on a real config, and what it has read in a form that tests can compare."""
 
 import json
-import math
 
 from monitor.config.load import load_config
-from monitor.domain.facts import MISSING, WEAR_MM, gear_key
+from monitor.domain.channels import values_in
+from monitor.domain.facts import MISSING, gear_key
 from monitor.ingest.intake import Intake
 from monitor.ingest.messages.router import Router
 
@@ -59,12 +59,10 @@ class Bench:
     def _values(self):
         for gearbox, records in self.batch.records.items():
             gears = {gear_key(gear): gear for gear in self.config.gearboxes[gearbox].design.gear_ids}
-            for time_us, speed_rpm, load, volts, kind, key in records:
-                name = gears[key] if kind == WEAR_MM else ("torque_nm", "power_kw", "amps")[kind]
-                for label, number in (("speed_rpm", speed_rpm), (name, load), ("volts", volts)):
-                    if not math.isnan(number):
-                        seconds = (time_us - NOON_S * 10**6) / 1e6
-                        yield gearbox, seconds, label, "missing" if number == MISSING else number
+            for record in records:
+                for channel, number in values_in(record).items():
+                    seconds, name = (record[0] - NOON_S * 10**6) / 1e6, gears.get(record[5], channel.field)
+                    yield gearbox, seconds, name, "missing" if number == MISSING else number
 
 
 def _rank(name):

@@ -72,7 +72,11 @@ def test_the_first_good_value_of_a_time_wins(bench, sent):
 def test_a_bad_value_is_refused_and_the_rest_taken(bench, sent, reason):
     rig = bench(DRIVE)
     values = rig.send(TOPIC, [{"t": NOON_S, "p": sent, "n": 400}, {"t": NOON_S + 1, "p": 7}])
-    assert values == [("loco-1", 0, "speed_rpm", 400), ("loco-1", 1, "power_kw", 7)]
+    assert values == [
+        ("loco-1", 0, "speed_rpm", 400),
+        ("loco-1", 0, "power_kw", "missing"),
+        ("loco-1", 1, "power_kw", 7),
+    ]
     [rejection] = rig.batch.rejections
     assert reason in rejection.reason
     assert (rejection.gearbox, rejection.topic) == ("loco-1", TOPIC)
@@ -231,10 +235,10 @@ def test_paths_may_filter_and_add(bench):
     assert "fails on this message" in rig.reasons[0]
 
 
-def test_a_wrong_value_field_is_refused_rather_than_read_as_missing(bench):
+def test_a_wrong_value_field_is_refused(bench):
     rig = bench(source('tag_field = "id"', 'value_field = "val"', 'power = { tag = 7, unit = "kW" }'))
     assert rig.read(TOPIC, {"id": 7, "val": 3}) == rig.read(TOPIC, {"id": "7", "val": 3}) == {"power_kw": 3}
-    assert rig.send(TOPIC, {"id": 7, "v": 3}) == []
+    assert rig.send(TOPIC, {"id": 7, "v": 3})[0][2:] == ("power_kw", "missing")
     assert rig.reasons == ["power has no value at 'val'"]
 
 

@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 
 from models import BUILT_IN_DESIGNS
 from monitor.config.schema import Config, Gearbox, GearboxSettings, Mqtt
+from monitor.domain.channels import values_in
+from monitor.domain.facts import MISSING
 from monitor.ingest.intake import Intake
 from monitor.ingest.messages.native import NativeTopics
 from tests.harness.site import START, WHEEL, steady
@@ -53,13 +55,8 @@ def test_every_spelling_of_a_time(time):
         ("telemetry", b"", "malformed"),
         ("telemetry", b"\xff\xfe\x00", "malformed"),
         ("telemetry", b"42", "malformed"),
-        ("telemetry", b'{"speed_rpm": 1e999, "power_kw": 1}', "not finite"),
-        ("telemetry", GOOD | {"power_kw": float("nan")}, "not finite"),
-        ("telemetry", GOOD | {"power_kw": "670"}, "power_kw"),
-        ("telemetry", GOOD | {"speed_rpm": True}, "speed_rpm"),
-        ("telemetry", GOOD | {"speed_rpm": None}, "needs speed_rpm"),
-        ("telemetry", GOOD | {"speed_rpm": 1e6}, "implausible"),
-        ("telemetry", GOOD | {"torque_nm": -1e12}, "implausible"),
+        ("telemetry", {"time": START}, "needs speed_rpm"),
+        ("telemetry", {"time": START, "speed_rpm": 400, "Power": 670}, "rename 'Power'"),
         ("telemetry", GOOD | {"time": "yesterday"}, "ISO 8601"),
         ("telemetry", GOOD | {"time": 86400}, "1970-01-02"),
         ("telemetry", GOOD | {"time": 10**40}, "time"),
@@ -83,11 +80,53 @@ def test_what_is_refused_and_why(subject, payload, reason):
     assert [reason in each.reason for each in batch.rejections] == [True]
 
 
+def read(payload):
+    batch = decode("telemetry", payload)
+    values = {c.field: x for record in batch.records.get("loco", ()) for c, x in values_in(record).items()}
+    return values, "; ".join(each.reason for each in batch.rejections)
+
+
+@pytest.mark.parametrize(
+    ("field", "sent", "reason"),
+    [
+        ("power_kw", float("nan"), "power_kw is not finite"),
+        ("power_kw", 10**400, "power_kw is not finite"),
+        ("power_kw", "670", "power_kw is not a number"),
+        ("power_kw", 670_000, "watts sent as kilowatts"),
+        ("power_kw", None, ""),
+        ("speed_rpm", True, "speed_rpm is not a number"),
+        ("speed_rpm", 1e6, "implausible"),
+        ("speed_rpm", None, ""),
+        ("oil_temperature_c", 850, "not within -70 to 250"),
+        ("oil_temperature_c", "open circuit", "not a number"),
+        ("oil_temperature_c", None, ""),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_a_null_or_refused_value_is_missing_and_spares_its_neighbours(field, sent, reason):
+    whole = {"speed_rpm": 400, "power_kw": 670, "oil_temperature_c": 60}
+    values, reasons = read(GOOD | whole | {field: sent})
+    assert values == whole | {field: MISSING}
+    assert reason in reasons and bool(reason) == bool(reasons)
+
+
+@pytest.mark.parametrize("part", [{"speed_rpm": 5}, {"torque_nm": 0}, {"oil_temperature_c": -5}])
+def test_a_key_that_is_not_sent_is_absent(part):
+    assert read({"time": START} | part) == (part, "")
+
+
+def test_nulls_and_strays_beside_a_sample_cost_it_nothing():
+    whole = {"speed_rpm": 400, "power_kw": 670}
+    assert read(GOOD | {"torque_nm": None, "hour_meter": "n/a"}) == (whole, "hour_meter is not a number")
+    probe = {"time": START, "speed_rpm": None, "power_kw": None, "gear": WHEEL, "wear_mm": 0.5}
+    assert read(probe) == ({"wear_mm": 0.5}, "")
+
+
 def test_one_bad_item_does_not_take_its_batch_with_it():
     samples = steady(1)
     samples[2]["power_kw"] = float("inf")
     batch = decode("telemetry", samples)
-    assert len(batch.records["loco"]) == 4
+    assert [record[2] for record in batch.records["loco"]] == [670, 670, MISSING, 670, 670]
     assert json.loads(batch.rejections[0].payload) == samples[2]
 
 
