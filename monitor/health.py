@@ -14,6 +14,9 @@ class Health:
     commits: int = 0
     broker_fault: str | None = "not connected yet"
     database_fault: str | None = None
+    # What does not stop us and is worth knowing, such as the limits of the broker.
+    notes: list[str] = field(default_factory=list)
+    queue_lost: str | None = None
     # Gearboxes whose state could not be computed, each with when it was last tried.
     broken: dict[str, float] = field(default_factory=dict)
     # When the loop last came round, on the monotonic clock.

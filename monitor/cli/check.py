@@ -8,7 +8,7 @@ import msgspec
 
 from monitor.cli.common import get_config, json_option, print_json
 from monitor.config.schema import Config, Gearbox
-from monitor.daemon import diagnosis
+from monitor.daemon import broker_trial, diagnosis
 from monitor.daemon.service import check_runnable
 from monitor.engine.wear.assessment import assess
 from monitor.engine.wear.integrator import new_wear_state
@@ -33,7 +33,7 @@ def command(listen: bool, seconds: float | None, offline: bool, as_json: bool) -
         with suppress(KeyboardInterrupt):
             _listen(config, seconds, as_json)
         return
-    parts = {"database": diagnosis.try_database, "broker": diagnosis.try_broker}
+    parts = {"database": diagnosis.try_database, "broker": broker_trial.try_broker}
     if not offline and config.gearboxes:
         check_runnable(config)
     tried = {} if offline else {name: _try(attempt, config) for name, attempt in parts.items()}

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from typing import Any
 
 from monitor.config.schema import Config
+from monitor.daemon.broker_trial import subscribe
 from monitor.domain.facts import MISSING, WEAR_MM, Batch, Event, gear_key
 from monitor.errors import GearwatchError
 from monitor.ingest.intake import Intake
 from monitor.ingest.messages.router import Router
-from monitor.mqtt.link import BrokerFault, Link, connect
+from monitor.mqtt.connecting import connect
 from monitor.store import journal, migrate
 from monitor.store.database import Database
 from monitor.times import iso
@@ -29,24 +30,6 @@ def try_database(config: Config) -> str:
         if db.path and not os.access(db.path, os.W_OK):
             raise GearwatchError(f"{db.name} is not writable")
         return f"{db.name}, {f'format {stored}' if stored else 'empty'}"
-
-
-def try_broker(config: Config) -> str:
-    if config.mqtt.embedded:
-        return f"embedded: `run` starts it on port {config.mqtt.address[1]}"
-    link = connect(config.mqtt)
-    try:
-        _subscribe(link, Router(config, Intake(config.gearboxes), {}), config)
-    finally:
-        link.close()
-    return f"{link.name}, MQTT {'5' if link.is_v5 else '3.1.1'}{', TLS' * config.mqtt.uses_tls}"
-
-
-def _subscribe(link: Link, router: Router, config: Config) -> None:
-    if filters := router.filters(only_ours=config.database.is_shared):
-        for each, code in zip(filters, link.wait_for(link.subscribe(filters)), strict=False):
-            if code.is_failure:
-                raise BrokerFault(f"the broker refused the subscription to {each}: {code}")
 
 
 def listen(config: Config) -> Iterator[dict[str, Any] | None]:
@@ -77,7 +60,7 @@ def listen(config: Config) -> Iterator[dict[str, Any] | None]:
 
     link = connect(config.mqtt, receive)
     try:
-        _subscribe(link, router, config)
+        subscribe(link, router, config)
         while True:
             yield None
             link.poll(0.2)

@@ -7,14 +7,14 @@ from collections import Counter
 from collections.abc import Iterator
 
 from monitor.config.schema import Config
-from monitor.domain.facts import WEAR_MM, Batch
-from monitor.errors import GearwatchError
+from monitor.domain.facts import WEAR_MM, Batch, Rejection
 from monitor.health import Health
 from monitor.ingest.intake import Intake
 from monitor.ingest.messages.router import Router
 from monitor.mqtt.link import Link
-from monitor.store import journal
-from monitor.store.database import Database
+from monitor.store import Connection, journal
+from monitor.store.database import Database, DatabaseUnavailable, DatabaseUnusable
+from monitor.times import now_us
 
 log = logging.getLogger(__name__)
 
@@ -96,16 +96,35 @@ class Inbox:
         try:
             with self._db.write() as connection:
                 journal.store_batch(connection, batch, self._session)
-        except GearwatchError:
+        except (DatabaseUnavailable, DatabaseUnusable):
+            raise
+        except Exception:
+            # Something in it that the database will never take would otherwise come back for ever.
+            with self._db.write() as connection:
+                self._store_apart(connection, batch)
+
+    def _store_apart(self, connection: Connection, batch: Batch) -> None:
+        if why := self._attempt(connection, Batch(batch.records)):
+            # Samples are mere numbers, so this is no message's doing. The broker keeps them meanwhile.
+            raise DatabaseUnavailable(f"cannot store samples in {self._db.name}: {why}")
+        for piece, item in _pieces(batch):
+            if why := self._attempt(connection, piece):
+                text = ascii(item)[:2000]
+                log.error("could not store %s: %s", text, why)
+                self._intake.rejected += not piece.rejections
+                rejection = Rejection(now_us(), None, "", f"could not be stored: {why}", text)
+                self._attempt(connection, Batch(rejections=[rejection]))
+
+    def _attempt(self, connection: Connection, batch: Batch) -> str | None:
+        """Why it could not be stored, in ASCII."""
+        try:
+            with self._db.savepoint(connection):
+                journal.store_batch(connection, batch, self._session)
+        except (DatabaseUnavailable, DatabaseUnusable):
             raise
         except Exception as error:
-            # Something in it that the database will never take would otherwise come back for ever.
-            log.exception("a batch could not be stored whole")
-            kept = repr((batch.inspections, batch.maintenance, batch.memory)).encode()
-            self._intake.reject("", kept, f"could not be stored: {type(error).__name__}")
-            with self._db.write() as connection:
-                rest = Batch(batch.records, rejections=batch.rejections)
-                journal.store_batch(connection, rest, self._session)
+            return ascii(getattr(error, "orig", error))[:400]
+        return None
 
     def _heard(self, batch: Batch) -> Iterator[str]:
         """A retained message or a report of bad quality is no sign of life."""
@@ -129,3 +148,11 @@ class Inbox:
                 last.reason,
             )
             self._unreported, self._reported_at = 0, time.monotonic()
+
+
+def _pieces(batch: Batch) -> Iterator[tuple[Batch, object]]:
+    """All but its samples, each item as a batch of its own and as itself."""
+    for name, items in vars(batch).items():
+        if name != "records":
+            for item in items.items() if isinstance(items, dict) else items:
+                yield Batch(**{name: type(items)([item])}), item

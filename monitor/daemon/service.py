@@ -16,7 +16,7 @@ from monitor.engine.alerts.lifecycle import retire
 from monitor.errors import GearwatchError, UsageError, printable
 from monitor.health import Health
 from monitor.mqtt.embedded import embedded_broker
-from monitor.mqtt.link import tls_context
+from monitor.mqtt.tls import tls_context
 from monitor.store import migrate, ownership, registration
 from monitor.store.database import Database, DatabaseUnavailable
 from monitor.store.locks import AlreadyOwned, locks_for

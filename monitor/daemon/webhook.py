@@ -83,7 +83,7 @@ class WebhookSender:
 
     def _send_waiting(self) -> None:
         with self._db.connect() as connection:
-            waiting = alerts.waiting(connection, self._session, alerts.WEBHOOK)
+            waiting = list(alerts.waiting(connection, self._session, alerts.WEBHOOK))
         for outbox_id, alert in waiting:
             if self._stopping.is_set():
                 return

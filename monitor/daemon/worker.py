@@ -1,8 +1,6 @@
 """The daemon's loop under one config. One thread does it all, so acknowledgements keep their order."""
 
 import logging
-import re
-import socket
 import time
 from contextlib import suppress
 
@@ -14,10 +12,12 @@ from monitor.daemon.scheduler import Scheduler
 from monitor.daemon.subscription import Subscription
 from monitor.errors import UsageError
 from monitor.health import Health
-from monitor.mqtt.link import CONNECT_S, BrokerFault, Link, connect
+from monitor.mqtt import topics
+from monitor.mqtt.connecting import CONNECT_S, connect
+from monitor.mqtt.link import BrokerFault, Link
 from monitor.store import ownership, registry
 from monitor.store.database import Database, DatabaseUnavailable
-from monitor.times import pause
+from monitor.times import iso, now_us, pause
 
 log = logging.getLogger(__name__)
 
@@ -38,18 +38,19 @@ class Worker:
         self._db, self._config, self._session, self._health = db, config, session, health
         self._inbox = Inbox(db, config, session, health)
         self._scheduler = Scheduler(db, config, session, health)
-        self._filters = self._inbox.router.filters(only_ours=config.database.is_shared)
-        name = config.daemon.name or re.sub("[/+#]", "_", socket.gethostname() if db.path else session)
-        self._status_topic = f"{config.mqtt.prefix}/_daemon/{name}/status"
+        self._filters = topics.filters(config, self._inbox.router)
+        with db.connect() as connection:
+            # A session that has none has never been connected.
+            self._saved_filters = set(ownership.subscribed_filters(connection, session))
+        self._subscription = Subscription(self._filters, self._saved_filters)
+        self._publisher = Publisher(db, config, session)
+        self._dispatcher = self._publisher.dispatcher
         self._broker = FaultLog("the broker is back")
-        self._online: tuple[Link, Subscription, Publisher] | None = None
+        self._link: Link | None = None
         self._connect_at = self._may_look_at = self._status_at = 0.0
         self._retry_s = 0.25
         self._told_fault: str | None = None
         self._quiet = self._is_thin = False
-        with db.write() as connection:
-            self._earlier_filters = ownership.subscribed_filters(connection, session)
-            ownership.save_filters(connection, session, {*self._earlier_filters, *self._filters})
         self.resume()
 
     def resume(self) -> None:
@@ -77,62 +78,76 @@ class Worker:
         try:
             if self._inbox.is_overfull and not database_ok:
                 self.hang_up()
-            elif self._online is None and now >= self._connect_at and database_ok:
+            elif self._link is None and now >= self._connect_at and database_ok:
                 self._connect()
-            if self._online is None:
+            if (link := self._link) is None:
                 pause(wait_s)
                 return
-            link, subscription, publisher = self._online
             if self._is_thin and link.is_v5:
                 pause(_GATHER_S)
             waiting = len(link.unacknowledged)
             self._quiet = not link.poll(wait_s) and wait_s >= patience_s
             self._is_thin = 0 < len(link.unacknowledged) - waiting < _THIN_STREAM
-            if not subscription.is_complete:
-                subscription.follow_up(now)
-            self._note_broker(subscription, publisher, now)
+            self._subscription.follow_up(link, now)
+            self._note_broker(link, now)
+            self._send(link)
             while self._inbox.router.outgoing:
                 link.send_once(*self._inbox.router.outgoing.pop(0))
         except (BrokerFault, UsageError) as fault:
             self._lose_broker(str(fault))
 
-    @property
-    def _link(self) -> Link | None:
-        return self._online[0] if self._online else None
-
     def _connect(self) -> None:
-        will = (self._status_topic, status_payload("down"))
+        will = (self._publisher.status_topic, status_payload("down"))
         # A slow line gets more time at each try.
         patience_s = CONNECT_S + self._retry_s
-        link = connect(
+        link = self._link = connect(
             self._config.mqtt, self._inbox.receive, session=self._session, will=will, patience_s=patience_s
         )
-        subscription = Subscription(link, self._filters, self._earlier_filters)
-        publisher = Publisher(self._db, self._config, self._session, link, self._status_topic)
-        self._online = link, subscription, publisher
         self._look_at = self._status_at = 0.0
         log.info("connected to %s on MQTT %s as %s", link.name, "5" if link.is_v5 else "3.1.1", self._session)
+        if self._saved_filters and not link.kept_session and not self._config.mqtt.embedded:
+            self._publisher.must_start_over = True
+            self._health.queue_lost = (
+                f"the broker had lost our session and its queue at {iso(now_us())}: what was sent while we "
+                "were away is gone. Turn on its persistence, and let sessions outlast an outage"
+            )
+            log.error(self._health.queue_lost)
+        self._subscription.begin(link)
 
-    def _note_broker(self, subscription: Subscription, publisher: Publisher, now: float) -> None:
-        if subscription.fault:
-            self._broker.make(subscription.fault)
-            self._health.broker_fault = subscription.fault
-        elif subscription.is_complete:
-            self._broker.drop()
-            self._health.broker_fault = publisher.refusal.text
-        else:
+    def _send(self, link: Link) -> None:
+        """Not while a subscription is on its way, or a hang-up could be for either."""
+        if not self._subscription.is_waiting:
+            self._dispatcher.send(link)
+
+    def _note_broker(self, link: Link, now: float) -> None:
+        subscription, health = self._subscription, self._health
+        if subscription.is_waiting:
             return
-        if now >= self._status_at or self._told_fault != self._health.fault():
+        if refusal := subscription.refusal():
+            self._broker.make(refusal)
+        else:
+            self._broker.drop()
+        health.broker_fault = refusal or self._dispatcher.fault
+        if now >= self._status_at or self._told_fault != health.fault():
             if self._status_at:
                 self._retry_s = 0.25
-            self._status_at, self._told_fault = now + _STATUS_EVERY_S, self._health.fault()
-            publisher.send_status(status_payload("up" if subscription.is_complete else "down", self._health))
+            for limit in link.limits.notes():
+                if limit not in health.notes:
+                    log.warning(limit)
+            notes = (health.queue_lost, subscription.refusal(optional=True), *link.limits.notes())
+            health.notes = list(filter(None, notes))
+            self._status_at, self._told_fault = now + _STATUS_EVERY_S, health.fault()
+            status = status_payload("down" if refusal else "up", health)
+            self._dispatcher.post(self._publisher.status_topic, status)
 
     def _lose_broker(self, why: str) -> None:
-        self._broker.make(why)
-        self._health.broker_fault = why
         # What was not acknowledged comes again, and a repeat changes nothing.
-        self.hang_up(say_down=False)
+        if self.hang_up(say_down=False):
+            self._health.broker_fault = self._subscription.refusal() or self._dispatcher.fault
+            self._retry_s = 0.25
+        else:
+            self._broker.make(why)
+            self._health.broker_fault = why
         self._connect_at = time.monotonic() + self._retry_s
         self._retry_s = min(2 * self._retry_s, _LONGEST_RETRY_S)
 
@@ -190,15 +205,16 @@ class Worker:
                     self._scheduler.soon([id])
             elif left.sisters_changed:
                 self._scheduler.in_next_round([id])
-        if self._online is None:
+        if self._link is None:
             return
-        _, subscription, publisher = self._online
-        if subscription.is_complete and self._earlier_filters is not self._filters:
+        filters = {*self._filters, *(() if self._subscription.is_complete else self._saved_filters)}
+        if filters != self._saved_filters:
             with self._db.write() as connection:
-                ownership.save_filters(connection, self._session, self._filters)
-            self._earlier_filters = self._filters
+                ownership.save_filters(connection, self._session, filters)
+            self._saved_filters = filters
+        self._publisher.publish_news(progress)
         try:
-            publisher.publish_news(progress)
+            self._send(self._link)
         except BrokerFault as fault:
             self._lose_broker(str(fault))
 
@@ -214,22 +230,27 @@ class Worker:
             while time.monotonic() < deadline - 0.7 and self._scheduler.work(time.monotonic()):
                 pass
             self._look()
-            while self._online and not self._online[2].is_done and time.monotonic() < deadline:
-                self._online[0].poll(0.02)
-                self._online[2].collect_answers()
+            while self._link and self._dispatcher.backlog and time.monotonic() < deadline:
+                self._link.poll(0.02)
+                self._subscription.follow_up(self._link, time.monotonic())
+                self._send(self._link)
             self._commit(time.monotonic())
-            if self._online:
-                self._online[2].strike_delivered()
+            self._publisher.strike_delivered()
 
-    def hang_up(self, say_down: bool = True) -> None:
-        link, self._online = self._link, None
+    def hang_up(self, say_down: bool = True) -> bool:
+        """True if the broker had hung up first, over one topic that is now set aside."""
+        link, self._link, blamed = self._link, None, False
+        if link:
+            blamed = self._subscription.lose(link) | self._dispatcher.lose(link)
+        self._publisher.must_start_over |= not blamed
         if link and say_down:
             down = status_payload("down", self._health)
             self._health.broker_fault = "not connected"
             try:
-                link.wait_for(link.publish(self._status_topic, down, retain=True), 0.5)
+                link.wait_for(link.publish(self._publisher.status_topic, down, retain=True), 0.5)
             except BrokerFault:
                 link.abandon()
-                return
+                return False
         if link:
             link.close()
+        return blamed

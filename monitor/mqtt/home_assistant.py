@@ -1,12 +1,14 @@
 """Home Assistant's MQTT discovery: each gearbox a device, with sensors that read its retained state."""
 
 import hashlib
+import json
 import re
 from collections.abc import Iterator
 
 import msgspec
 
 from monitor.config.schema import Config, Gearbox
+from monitor.mqtt.topics import state_topic
 
 # Name, path in a gear's state, unit, and decimals shown.
 _GEAR_SENSORS = (
@@ -25,11 +27,13 @@ def discovery_messages(config: Config, gearbox: Gearbox, status_topic: str) -> I
         {"name": "severity", "value_template": "{{ value_json.severity }}", "device_class": "enum"}
         | {"options": ["ok", "warning", "critical"]}
     ]
-    for index, gear in enumerate(gearbox.design.gear_ids):
+    for gear in gearbox.design.gear_ids:
+        # By id, as a new stage moves the gears. Home Assistant shows "None" as unknown.
+        loop = f"{{% for gear in value_json.gears if gear.id == {json.dumps(gear, ensure_ascii=False)} %}}"
         sensors += [
             {
                 "name": f"{gear} {name}",
-                "value_template": f"{{{{ value_json.gears[{index}].{path} }}}}",
+                "value_template": f"{loop}{{{{ gear.{path} }}}}{{% else %}}None{{% endfor %}}",
                 "unit_of_measurement": unit,
                 "suggested_display_precision": decimals,
                 "state_class": "measurement",
@@ -38,7 +42,7 @@ def discovery_messages(config: Config, gearbox: Gearbox, status_topic: str) -> I
         ]
     shared = {
         "device": {"identifiers": [device_id], "name": gearbox.id, "model": gearbox.design.name},
-        "state_topic": f"{config.mqtt.prefix}/{gearbox.id}/state",
+        "state_topic": state_topic(config.mqtt, gearbox.id),
         # Without the daemon, a retained "ok" must not pass for news.
         "availability_topic": status_topic,
         "availability_template": "{{ 'online' if value_json.status == 'up' else 'offline' }}",

@@ -1,5 +1,6 @@
 """One connection to a broker, driven from the caller's own loop. After a fault, make a new one."""
 
+import itertools
 import math
 import select
 import socket
@@ -7,29 +8,34 @@ import ssl
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import cache
-from typing import Any
+from typing import Any, NamedTuple, cast
 
-from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.client import Client, ConnectFlags, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from monitor.config.schema import Mqtt
-from monitor.errors import GearwatchError, UsageError
+from monitor.errors import GearwatchError
+from monitor.mqtt.limits import NEVER_EXPIRES, Limits
+from monitor.mqtt.tls import tls_context
 
 # Unacknowledged messages that an MQTT 5 broker may send us.
 RECEIVE_MAXIMUM = 5000
-CONNECT_S = 2.5
 # An MQTT 5 broker drops what is larger. It would not fit a small box's memory, at any redelivery.
 _MOST_PACKET_BYTES = 64 * 1024 * 1024
 # A wait this long may have been the broker's wait for us. What it teaches holds for a while.
 _STALL_S, _STALL_RECALLED_S = 0.9, 10
-_KEEPALIVE_S, _GOODBYE_S = 30, 0.3
-_NEVER_EXPIRES = 0xFFFFFFFF
+_GOODBYE_S = 0.3
+
 _UNSUPPORTED_PROTOCOL = 0x84
 _MOST_READS = 500
+# AWS IoT Core takes no more in one packet.
+_FILTERS_AT_A_TIME = 8
+_HINTS = dict.fromkeys((0x86, 0x87), "; check mqtt.username and the password") | {
+    0x85: "; check mqtt.client_id, or lower mqtt.keepalive_s"
+}
 
 Receiver = Callable[[str, bytes, bool], None]
 
@@ -38,43 +44,23 @@ class BrokerFault(GearwatchError):
     """The connection failed or ended. The message says why."""
 
 
-class _WrongProtocol(BrokerFault):
+class Unwelcome(BrokerFault):
+    """The broker is there, and will not have this connection."""
+
+
+class WrongProtocol(BrokerFault):
+    """Another version of MQTT may fare better."""
+
+
+class _ClosedAtOnce(Unwelcome, WrongProtocol):
     pass
 
 
-def tls_context(settings: Mqtt) -> ssl.SSLContext | None:
-    """It always verifies the broker's certificate and name."""
-    if not settings.uses_tls:
-        return None
-    key = "ca_file"
-    try:
-        context = ssl.create_default_context(cafile=settings.ca_file)
-        if settings.cert_file:
-            key = "cert_file and key_file"
-            context.load_cert_chain(settings.cert_file, settings.key_file, password="")
-    except OSError as error:
-        raise UsageError(
-            f"mqtt.{key}: {error.strerror or error}; give readable PEM files, without a passphrase"
-        ) from None
-    return context
-
-
-def connect(
-    settings: Mqtt,
-    receiver: Receiver | None = None,
-    *,
-    session: str | None = None,
-    will: tuple[str, bytes] | None = None,
-    patience_s: float = CONNECT_S,
-) -> "Link":
-    """With a `session`, the broker keeps our messages under that client id while we are away."""
-    if settings.protocol != "3.1.1" and not settings.embedded:
-        try:
-            return Link(settings, MQTTProtocolVersion.MQTTv5, receiver, session, will, patience_s)
-        except _WrongProtocol:
-            if settings.protocol == "5":
-                raise
-    return Link(settings, MQTTProtocolVersion.MQTTv311, receiver, session, will, patience_s)
+class Will(NamedTuple):
+    topic: str
+    payload: bytes
+    qos: int = 1
+    retain: bool = True
 
 
 class Link:
@@ -84,16 +70,19 @@ class Link:
         protocol: MQTTProtocolVersion,
         receiver: Receiver | None,
         session: str | None,
-        will: tuple[str, bytes] | None,
+        will: Will | None,
         patience_s: float,
     ) -> None:
         host, port = settings.address
         self.name = f"{host}:{port}"
         self.is_v5 = protocol == MQTTProtocolVersion.MQTTv5
+        self.limits = Limits(will.qos, will.retain) if will else Limits()
+        self.has_will, self.kept_session = will is not None, False
         # What came in and waits for `acknowledge`.
         self.unacknowledged: list[tuple[int, int]] = []
         # By packet id, the broker's answers to what we sent: None while awaited.
         self._answers: dict[int, list[ReasonCode] | None] = {}
+        self._own_ids = itertools.count(-1, -1)
         self._receiver = receiver
         self._connack: ReasonCode | None = None
         self._goodbye: ReasonCode | None = None
@@ -107,7 +96,9 @@ class Link:
             protocol=protocol,
             reconnect_on_failure=False,
             manual_ack=True,
+            transport=settings.transport,
         )
+        client.ws_set_options(settings.websocket_path)
         client.connect_timeout = patience_s
         client.on_connect = self._on_connect
         client.on_disconnect = self._on_disconnect
@@ -119,27 +110,26 @@ class Link:
             client.username_pw_set(
                 settings.username, settings.password.reveal() if settings.password else None
             )
-        if context := tls_context(settings):
-            context.sslsocket_class = _prompt_socket(patience_s)
+        if context := tls_context(settings, patience_s):
             client.tls_set_context(context)
         if will:
-            client.will_set(*will, qos=1, retain=True)
+            client.will_set(*will)
         try:
-            self._open(host, port, session is not None)
+            self._open(settings, session is not None)
         except BaseException:
             self.close()
             raise
 
-    def _open(self, host: str, port: int, persistent: bool) -> None:
+    def _open(self, settings: Mqtt, persistent: bool) -> None:
         options: dict[str, Any] = {}
         if self.is_v5:
             properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
             properties.ReceiveMaximum = RECEIVE_MAXIMUM
             properties.MaximumPacketSize = _MOST_PACKET_BYTES
-            properties.SessionExpiryInterval = _NEVER_EXPIRES if persistent else 0
+            properties.SessionExpiryInterval = NEVER_EXPIRES if persistent else 0
             options = {"clean_start": not persistent, "properties": properties}
         try:
-            self._client.connect(host, port, _KEEPALIVE_S, **options)
+            self._client.connect(*settings.address, settings.keepalive_s, **options)
             self._socket().setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         except (OSError, ValueError) as error:
             raise BrokerFault(f"cannot reach the broker at {self.name}: {error}") from None
@@ -154,23 +144,25 @@ class Link:
                 raise self._closed_at_once() from None
         if self._connack is None:
             # Some brokers meet MQTT 5 with silence.
-            raise _WrongProtocol(f"the broker at {self.name} does not answer")
+            raise WrongProtocol(f"the broker at {self.name} does not answer")
         if self._connack.is_failure:
-            kind = _WrongProtocol if self._connack.value == _UNSUPPORTED_PROTOCOL else BrokerFault
-            hint = "; check mqtt.username and the password" if self._connack.value in (0x86, 0x87) else ""
+            kind = WrongProtocol if self._connack.value == _UNSUPPORTED_PROTOCOL else Unwelcome
+            hint = _HINTS.get(self._connack.value, "")
             raise kind(f"the broker at {self.name} refused us: {self._connack}{hint}")
 
     def _closed_at_once(self) -> BrokerFault:
-        return _WrongProtocol(
+        return _ClosedAtOnce(
             f"the broker at {self.name} closed the connection at once; check whether it wants TLS, "
-            "a client certificate or another protocol version"
+            "WebSockets, a client certificate or another protocol version"
         )
 
     def _on_connect(
-        self, client: Client, _data: object, _flags: object, code: ReasonCode, told: object
+        self, client: Client, _data: object, flags: ConnectFlags, code: ReasonCode, told: object
     ) -> None:
-        self._connack = code
-        # paho overlooks this limit of the broker's, and has no public way to set it once connected.
+        self._connack, self.kept_session = code, flags.session_present
+        self.limits = self.limits.and_told(told)
+        # paho 2.1 overlooks these limits of the broker's, and has no public way to set them once connected.
+        client._keepalive = getattr(told, "ServerKeepAlive", client.keepalive)
         client._max_inflight_messages = min(
             client.max_inflight_messages, getattr(told, "ReceiveMaximum", 65535)
         )
@@ -197,9 +189,13 @@ class Link:
         if self._receiver:
             self._receiver(topic, bytes(message.payload), message.retain)
 
-    def _socket(self) -> socket.socket:
+    def _bare_socket(self) -> socket.socket | None:
+        """Under the WebSocket, if there is one."""
         found = self._client.socket()
-        if not isinstance(found, socket.socket):
+        return cast("socket.socket | None", getattr(found, "_socket", found))
+
+    def _socket(self) -> socket.socket:
+        if (found := self._bare_socket()) is None:
             told = self._goodbye is not None and str(self._goodbye) != "Unspecified error"
             why = self._goodbye if told else "it stopped, the network failed, or another client has our id"
             raise BrokerFault(f"lost the broker at {self.name}: {why}")
@@ -239,17 +235,40 @@ class Link:
             self._client.ack(mid, qos)
 
     def publish(self, topic: str, payload: bytes | str, *, retain: bool = False) -> int:
-        """At QoS 1. Returns the packet id to ask `answer` about."""
-        return self._expect(self._client.publish(topic, payload, 1, retain).mid)
+        """At QoS 1 if the broker has it. Returns the id to ask `answer` about."""
+        payload = payload.encode() if isinstance(payload, str) else payload
+        if not self.limits.has_room(topic, payload):
+            return self._settle(ReasonCode(PacketTypes.DISCONNECT, "Packet too large"))
+        sent = self._client.publish(topic, payload, self.limits.qos, retain and self.limits.retain)
+        return self._expect(sent.mid) if self.limits.qos else self._settle(ReasonCode(PacketTypes.PUBACK))
 
     def send_once(self, topic: str, payload: bytes) -> None:
         self._client.publish(topic, payload, 0)
 
-    def subscribe(self, filters: Sequence[str]) -> int:
-        return self._expect(self._client.subscribe([(each, 1) for each in filters])[1])
+    def subscribe(self, filters: Sequence[str]) -> dict[int, Sequence[str]]:
+        """The filters by the id of the packet that they went in."""
+        return {
+            self._expect(self._client.subscribe([(each, self.limits.qos) for each in some])[1]): some
+            for some in _few_at_a_time(filters)
+        }
 
-    def unsubscribe(self, filters: Sequence[str]) -> int:
-        return self._expect(self._client.unsubscribe(list(filters))[1])
+    def unsubscribe(self, filters: Sequence[str]) -> list[int]:
+        return [self._expect(self._client.unsubscribe(list(some))[1]) for some in _few_at_a_time(filters)]
+
+    def refusals(self, filters: Sequence[str]) -> dict[str, ReasonCode]:
+        """Subscribe, and wait to hear which of them the broker refuses."""
+        return {
+            each: code
+            for mid, some in self.subscribe(filters).items()
+            for each, code in zip(some, self.wait_for(mid), strict=False)
+            if code.is_failure
+        }
+
+    def _settle(self, code: ReasonCode) -> int:
+        """An id of our own, for an answer that will not come from the broker."""
+        self._socket()
+        self._answers[mid := next(self._own_ids)] = [code]
+        return mid
 
     def _expect(self, mid: int | None) -> int:
         self._socket()
@@ -276,8 +295,7 @@ class Link:
     def close(self) -> None:
         """Politely, so that the broker does not publish the last will."""
         self._receiver = None
-        own = self._client.socket()
-        if not isinstance(own, socket.socket):
+        if (own := self._bare_socket()) is None:
             return
         # To close with data unread would reset the connection, and the broker might miss our last words.
         with own, suppress(OSError), socket.fromfd(own.fileno(), own.family, own.type) as twin:
@@ -288,13 +306,5 @@ class Link:
                     break
 
 
-@cache
-def _prompt_socket(patience_s: float) -> type[ssl.SSLSocket]:
-    """paho would wait a whole keep-alive for a handshake, and we must be able to stop sooner."""
-
-    class PromptSocket(ssl.SSLSocket):
-        def do_handshake(self, block: bool = False) -> None:
-            self.settimeout(patience_s)
-            super().do_handshake(block)
-
-    return PromptSocket
+def _few_at_a_time(filters: Sequence[str]) -> list[Sequence[str]]:
+    return [filters[at : at + _FILTERS_AT_A_TIME] for at in range(0, len(filters), _FILTERS_AT_A_TIME)]

@@ -4,7 +4,8 @@ import time
 from collections.abc import Callable, Sequence
 
 from monitor.config.schema import Mqtt
-from monitor.mqtt.link import BrokerFault, Receiver, connect
+from monitor.mqtt.connecting import connect
+from monitor.mqtt.link import BrokerFault, Receiver
 from monitor.simulate.machine import Report
 
 
@@ -15,8 +16,7 @@ class Client:
 
     def subscribe(self, subjects: Sequence[str]) -> bool:
         """To those filters under the prefix. False if the broker refused any."""
-        codes = self._link.wait_for(self._link.subscribe([f"{self._prefix}/{each}" for each in subjects]))
-        return not any(code.is_failure for code in codes)
+        return not self._link.refusals([f"{self._prefix}/{each}" for each in subjects])
 
     def send(self, gearbox: str, report: Report) -> None:
         """Returns when the broker has it."""

@@ -1,6 +1,6 @@
 """Alerts, their history, and the outbox that is written in the same transaction."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 import msgspec
@@ -13,6 +13,7 @@ from monitor.times import parse_time
 
 MQTT, WEBHOOK = "mqtt", "webhook"
 
+_AT_A_TIME = 500
 _ALERT = msgspec.json.Decoder(Alert)
 
 
@@ -81,18 +82,22 @@ def latest(connection: Connection, *, cleared_too: bool = False, session: str | 
 
 
 _WAITING = (
-    select(outbox.c.id, outbox.c.payload)
+    select(outbox.c.id)
     .join(gearboxes, gearboxes.c.id == outbox.c.gearbox)
     .where(gearboxes.c.session == bindparam("session"), outbox.c.channel == bindparam("channel"))
     .order_by(outbox.c.id)
-    .limit(bindparam("most"))
 )
 
 
-def waiting(connection: Connection, session: str, channel: str, most: int = 500) -> list[tuple[int, Alert]]:
+def waiting(
+    connection: Connection, session: str, channel: str, *, besides: Collection[int] = ()
+) -> Iterator[tuple[int, Alert]]:
     """What a daemon has yet to send, oldest first, each with its id in the outbox."""
-    rows = connection.execute(_WAITING, {"session": session, "channel": channel, "most": most})
-    return [(row.id, _ALERT.decode(row.payload)) for row in rows]
+    found = connection.scalars(_WAITING, {"session": session, "channel": channel}).all()
+    ids = [id for id in found if id not in besides]
+    for at in range(0, len(ids), _AT_A_TIME):
+        some = select(outbox).where(outbox.c.id.in_(ids[at : at + _AT_A_TIME])).order_by(outbox.c.id)
+        yield from [(row.id, _ALERT.decode(row.payload)) for row in connection.execute(some)]
 
 
 def mark_sent(connection: Connection, ids: Collection[int]) -> None:

@@ -2,15 +2,16 @@
 
 import re
 import sqlite3
+import stat
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any, Self
 from weakref import WeakSet
 
-from sqlalchemy import URL, Connection, Engine, QueuePool, Table, create_engine, exc, make_url
+from sqlalchemy import URL, Connection, Engine, QueuePool, Table, create_engine, event, exc, make_url
 
 from monitor.config.schema import Config
 from monitor.errors import GearwatchError, UsageError
@@ -59,6 +60,13 @@ class Database:
 
     def __exit__(self, *_: object) -> None:
         self.engine.dispose()
+        # Who may only read cannot make the -wal and -shm files, and needs them. A read-only connection
+        # leaves them behind, empty.
+        with suppress(OSError, sqlite3.Error):
+            if self.path and self._identity and self.path.parent.stat().st_mode & stat.S_ISGID:
+                uri = f"{self.path.absolute().as_uri()}?mode=ro"
+                with closing(sqlite3.connect(uri, 0, uri=True)) as last:
+                    last.execute("PRAGMA schema_version")
 
     @contextmanager
     def write(self) -> Iterator[Connection]:
@@ -77,6 +85,12 @@ class Database:
         self._check_file_in_place()
         with self.explained_errors(), self.engine.connect() as connection:
             yield connection
+
+    @contextmanager
+    def savepoint(self, connection: Connection) -> Iterator[None]:
+        """A part of a transaction that can fail by itself."""
+        with self.explained_errors(), connection.begin_nested():
+            yield
 
     @contextmanager
     def explained_errors(self) -> Iterator[None]:
@@ -99,7 +113,8 @@ class Database:
         if state.startswith(_TOO_LARGE):
             return None
         passing = exc.OperationalError | exc.InterfaceError | exc.InternalError | exc.TimeoutError
-        connecting = isinstance(error, exc.ProgrammingError) and error.statement is None
+        unwelcome = isinstance(error, exc.ProgrammingError | exc.NotSupportedError)
+        connecting = unwelcome and getattr(error, "statement", None) is None
         if (
             connecting
             or state in _FORBIDDEN_OR_ABSENT
@@ -158,19 +173,16 @@ def _sqlite_engine(path: Path, patience_s: float) -> Engine:
 
 
 def _postgresql_engine(url: URL, patience_s: float) -> Engine:
-    # Both ends notice a dead peer within about 30 s, which also frees a dead daemon's locks.
-    options = (
-        f"-c timezone=UTC -c lock_timeout={patience_s * 1000:.0f} -c tcp_user_timeout=30000 "
-        "-c tcp_keepalives_idle=15 -c tcp_keepalives_interval=5 -c tcp_keepalives_count=3"
-    )
-    defaults = {"connect_timeout": "3", "keepalives_idle": "15", "tcp_user_timeout": "30000"}
-    query = {**defaults, **url.query, "options": f"{options} {url.query.get('options', '')}"}
     try:
-        return create_engine(url.set(query=query), pool_size=3, pool_use_lifo=True, pool_pre_ping=True)
+        from monitor.store.postgresql import connect
+
+        engine = create_engine(url, pool_size=3, pool_use_lifo=True, pool_pre_ping=True)
     except ImportError:
         raise UsageError("PostgreSQL needs its client library; install libpq5") from None
     except exc.ArgumentError:
         raise UsageError("database.url: its hosts and ports do not pair up") from None
+    event.listen(engine, "do_connect", lambda _dialect, _record, _args, named: connect(named, patience_s))
+    return engine
 
 
 def insert_new(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:

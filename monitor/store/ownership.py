@@ -2,7 +2,7 @@
 
 import secrets
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import msgspec
 from sqlalchemy import Connection, select
@@ -10,7 +10,7 @@ from sqlalchemy import Connection, select
 from monitor.store import journal
 from monitor.store.database import Database, upsert
 from monitor.store.locks import AlreadyOwned, Locks, held_keys, lock_key
-from monitor.store.tables import gearboxes, sessions
+from monitor.store.tables import gearboxes, sensors, sessions
 
 
 def live_sessions(connection: Connection) -> set[str]:
@@ -72,3 +72,15 @@ def subscribed_filters(connection: Connection, session: str) -> list[str]:
 
 def save_filters(connection: Connection, session: str, filters: Collection[str]) -> None:
     upsert(connection, sessions, [{"id": session, "filters": msgspec.json.encode(sorted(filters)).decode()}])
+
+
+def announced_sensors(connection: Connection, session: str) -> dict[str, list[str]]:
+    """Discovery topics by gearbox, but for the gearboxes that another daemon watches."""
+    others = select(gearboxes.c.id).where(gearboxes.c.session != session, ~gearboxes.c.retired)
+    rows = connection.execute(select(sensors).where(sensors.c.gearbox.not_in(others)))
+    return {row.gearbox: msgspec.json.decode(row.topics) for row in rows if row.topics != "[]"}
+
+
+def save_sensors(connection: Connection, topics: Mapping[str, list[str]]) -> None:
+    rows = [{"gearbox": id, "topics": msgspec.json.encode(topics[id]).decode()} for id in topics]
+    upsert(connection, sensors, rows)

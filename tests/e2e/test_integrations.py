@@ -14,7 +14,7 @@ from monitor.store import ownership
 from tests.harness.broker import Peer
 from tests.harness.forked import start
 from tests.harness.parts import wait_until
-from tests.harness.site import LOCO, START, WHEEL, Daemon, gear, steady
+from tests.harness.site import LOCO, MILL, START, WHEEL, Daemon, gear, steady
 from tests.harness.traffic import INSPECTION, STATE, TELEMETRY, WORN_OUT, counted, sample, status
 
 DIRECT = {"no_proxy": "*"}
@@ -109,9 +109,22 @@ def test_home_assistants_templates_read_a_real_state_and_go_with_their_gearbox(s
     availability = [render(sensors[0]["availability_template"], each) for each in (told, {"status": "down"})]
     assert availability == ["online", "offline"]
 
+    wear = next(sensor["value_template"] for sensor in sensors if sensor["name"] == f"{WHEEL} wear")
+    assert render(wear, {"gears": state["gears"][::-1]}) == shown[f"{WHEEL} wear"]
+    assert render(wear, {"gears": []}) == "None"
+
+    def names():
+        return {json.loads(payload)["name"].split()[0] for payload in dict(home.heard).values() if payload}
+
     site.configure(odd)
     daemon.reload()
     wait_until(lambda: sum(not payload for payload in dict(home.heard).values()) == 9)
+    site.configure(MILL + odd.replace("er5", "mill"))
+    daemon.reload()
+    wait_until(lambda: names() == {"severity", "main.pinion", "main.wheel"})
+    daemon.stop_cleanly()
+    start(site.configure())
+    wait_until(lambda: not names())
     home.close()
 
 
