@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Mapping
+from itertools import chain
 from typing import Any, Literal
 
 import msgspec
@@ -37,6 +38,11 @@ class Publisher:
         self.status_topic = topics.status_topic(config, session)
         # Set it when the broker may have lost what it retained.
         self.must_start_over = True
+        # What is retained under these is removed, unless it is spelled like the present id.
+        self._former_ids = {
+            id: [old for old in each.settings.former_ids if config.mqtt.spell(old) != config.mqtt.spell(id)]
+            for id, each in config.gearboxes.items()
+        }
         self._versions: dict[str, int] = {}
         self._undiscovered: deque[str] = deque()
         # Discovery topics by gearbox: as the database has them, and as they are once the backlog is out.
@@ -64,6 +70,10 @@ class Publisher:
             # What is in the outbox goes from there, in order.
             if not self.dispatcher.has_mail(topic := self._alert_topic(alert)):
                 self.dispatcher.post(topic, alerts.encode(alert))
+            for former in self._former_ids.get(alert.gearbox, ()):
+                self.dispatcher.post(self._alert_topic(msgspec.structs.replace(alert, gearbox=former)), "")
+        for former in chain(*self._former_ids.values()):
+            self.dispatcher.post(topics.state_topic(self._config.mqtt, former), "")
         self._sensors = ownership.announced_sensors(connection, self._session)
         self._undiscovered = deque(dict.fromkeys([*self._sensors, *self._config.gearboxes]))
         self._versions, self.must_start_over = {}, False

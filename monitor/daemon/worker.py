@@ -197,13 +197,14 @@ class Worker:
         """See what there is to do and to publish. Commands and the dashboard write too."""
         with self._db.connect() as connection:
             progress = registry.progress(connection, self._session)
-        for id in self._config.gearboxes:
-            if (left := progress.get(id)) is None:
-                raise DatabaseUnavailable(f"{id} is no longer ours in the database {self._db.name}")
+        for id in self._config.gearboxes.keys() - progress.keys():
+            raise DatabaseUnavailable(f"{id} is no longer ours in the database {self._db.name}")
+        # The retired ones too, as their sisters learn from them.
+        for id, left in progress.items():
             if left.outdated or left.has_new_facts:
                 if not self._scheduler.is_in_next_round(id):
                     self._scheduler.soon([id])
-            elif left.sisters_changed:
+            elif left.sisters_changed and id in self._config.gearboxes:
                 self._scheduler.in_next_round([id])
         if self._link is None:
             return
