@@ -4,7 +4,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from models.builtin import BUILT_IN_DESIGNS, BUILT_IN_MATERIALS
-from models.design import Design, DesignError, Dynamics, Gear, Material, Stage
+from models.design import Design, Dynamics, Gear, Stage
+from models.materials import Material, Oil
+from models.refusals import DesignError
 
 if TYPE_CHECKING:
     from models.forecast import forecast_usage
@@ -18,6 +20,7 @@ __all__ = [
     "Dynamics",
     "Gear",
     "Material",
+    "Oil",
     "Stage",
     "build_model",
     "forecast_usage",

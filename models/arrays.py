@@ -12,8 +12,8 @@ Floats = NDArray[np.float64]
 FLANKS = ("drive", "coast")
 DRIVE, COAST = range(2)
 
-WEAR = 0  # the dose: revolutions · load^((1 + m) / 2)
+WEAR = 0  # the dose: contacts · load^((1 + m) / 2), and under the film law times its `wear_share`
 PITTING = 1  # Miner's damage of the worst tooth
-WORK = 2  # revolutions · load
-BENDING = 3  # revolutions · load^(1 + slope of the root's fatigue curve)
+WORK = 2  # contacts · load
+BENDING = 3  # contacts · load^(1 + slope of the root's fatigue curve)
 CHANNELS = 4

@@ -3,7 +3,11 @@
 import math
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal
+
+from models.materials import Material, Oil
+from models.refusals import DesignError, check_ranges
 
 # Torque in N·m is this times the power in kW, over the speed in rpm.
 NM_RPM_PER_KW = 30_000 / math.pi
@@ -13,78 +17,26 @@ MAX_TEETH = 1000
 MAX_SLICES = 64
 # Engagements in a cycle of tooth pairings, times slices: bounds the time and memory of the slice model.
 MAX_SLICE_ENGAGEMENTS = 160_000
+# Rz over Ra: ISO 6336-2 suggests 6, and KISSsoft's reports have 8.
+RZ_PER_RA = 7
 
-
-class DesignError(ValueError):
-    """A design that cannot be built or calculated. The text names the key, the cause and the remedy."""
-
-
-def _check_ranges(part: object, **ranges: tuple[float, float]) -> None:
-    """Refuse a number outside its closed range, NaN included. Unset optional keys pass."""
-    for key, (low, high) in ranges.items():
-        given = getattr(part, key)
-        for value in given if isinstance(given, tuple) else (given,):
-            if value is not None and not low <= value <= high:
-                raise DesignError(f"{key} = {value} is out of range: give a value from {low:g} to {high:g}")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Material:
-    """A gear material. Strength limits left unset follow from its kind and hardness."""
-
-    name: str
-    kind: Literal["through_hardened", "carburised", "cast_iron"] = "through_hardened"
-    tensile_strength_mpa: float
-    hardness_hb: float | None = None
-    hardness_hrc: float | None = None
-    elastic_modulus_mpa: float = 210_000.0
-    poisson_ratio: float = 0.3
-    density_kg_m3: float = 7850.0
-    wear_resistance: float | None = None
-    wear_exponent: float | None = None
-    archard_mm2_per_n: float | None = None
-    bending_limit_mpa: float | None = None
-    contact_limit_mpa: float | None = None
-    contact_knee_cycles: float | None = None
-    static_strength_mpa: float | None = None
-    size_coefficients: tuple[float, float] | None = None
-    size_slope: float | None = None
-
-    def __post_init__(self) -> None:
-        _check_ranges(
-            self,
-            tensile_strength_mpa=(10, 5000),
-            hardness_hb=(20, 800),
-            hardness_hrc=(20, 72),
-            elastic_modulus_mpa=(1000, 1e6),
-            poisson_ratio=(0, 0.5),
-            density_kg_m3=(500, 25_000),
-            wear_resistance=(1, 1e15),
-            wear_exponent=(1, 8),
-            archard_mm2_per_n=(1e-20, 1e-4),
-            bending_limit_mpa=(1, 5000),
-            contact_limit_mpa=(1, 5000),
-            contact_knee_cycles=(1e4, 1e10),
-            static_strength_mpa=(10, 5000),
-            size_coefficients=(0.01, 10),
-            size_slope=(0, 0.2),
-        )
-        if not self.hardness:
-            key = "hardness_hrc" if self.kind == "carburised" else "hardness_hb"
-            raise DesignError(
-                f"{key} is missing: the fatigue limits of a {self.kind} material follow from it, "
-                "so give the flank's hardness"
-            )
-
-    @property
-    def hardness(self) -> float:
-        """On the scale of the kind's customary formulas: Rockwell C if carburised, otherwise Brinell."""
-        return (self.hardness_hrc if self.kind == "carburised" else self.hardness_hb) or 0.0
+Law = Literal["fatigue", "archard", "film"]
+ROLES = {
+    "pair": ("pinion", "idler", "wheel"),
+    "bevel": ("pinion", "wheel"),
+    "planetary": ("sun", "planet", "ring"),
+}
+# The other keys of a stage that only some layouts take.
+_LAYOUT_KEYS = {
+    "pair": ("pinions", "centre_distance_mm", "arc_radius_mm"),
+    "bevel": ("pinions", "shaft_angle_deg", "module_at"),
+    "planetary": ("planets", "input", "centre_distance_mm", "arc_radius_mm"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Gear:
-    """One gear of a pair."""
+    """One gear of a stage. It stands for all of a stage's planets, or pinions."""
 
     teeth: int
     profile_shift: float = 0.0
@@ -100,9 +52,12 @@ class Gear:
     thickness_allowance_mm: float = 0.0
     thinning_limit_mm: float | None = None
     pitted_limit_pct: float = 20.0
+    case_depth_mm: float | None = None
+    roughness_um: float | None = None
+    roughness_rz_um: float | None = None
 
     def __post_init__(self) -> None:
-        _check_ranges(
+        check_ranges(
             self,
             teeth=(6, MAX_TEETH),
             profile_shift=(-2, 3),
@@ -117,6 +72,9 @@ class Gear:
             thickness_allowance_mm=(0, 20),
             thinning_limit_mm=(0.001, 100),
             pitted_limit_pct=(0.1, 100),
+            case_depth_mm=(0.01, 50),
+            roughness_um=(0.01, 25),
+            roughness_rz_um=(0.05, 150),
         )
         if self.pitch_errors_um and len(self.pitch_errors_um) != self.teeth:
             raise DesignError(
@@ -131,6 +89,19 @@ class Gear:
     @property
     def has_pitch_errors(self) -> bool:
         return bool(self.pitch_error_sd_um) or any(self.pitch_errors_um)
+
+    @property
+    def ra_um(self) -> float:
+        return self.roughness_um or (self.roughness_rz_um / RZ_PER_RA if self.roughness_rz_um else 0.8)
+
+    @property
+    def rz_um(self) -> float:
+        return self.roughness_rz_um or RZ_PER_RA * self.ra_um
+
+
+def engagements(one: Gear, other: Gear) -> int:
+    """Engagements until the load on the teeth of two mates repeats."""
+    return math.lcm(one.teeth, other.teeth) if one.has_pitch_errors or other.has_pitch_errors else 1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -147,7 +118,7 @@ class Dynamics:
 
     def __post_init__(self) -> None:
         single = self.single_stiffness_n_per_mm_um
-        _check_ranges(
+        check_ranges(
             self,
             single_stiffness_n_per_mm_um=(0.1, 100),
             double_stiffness_n_per_mm_um=(single, 2 * single),
@@ -161,25 +132,36 @@ class Dynamics:
 
 @dataclass(frozen=True, kw_only=True)
 class Stage:
-    """An external gear pair. The pinion is the gear on the input side."""
+    """One step of a gearbox. A pinion is the gear on the input side; a ring stands still."""
 
     name: str
+    layout: Literal["pair", "planetary", "bevel"] = "pair"
     module_mm: float
     face_width_mm: float
     helix_angle_deg: float = 0.0
     arc_radius_mm: float | None = None
-    pinion: Gear
-    wheel: Gear
+    pinion: Gear | None = None
+    idler: Gear | None = None
+    wheel: Gear | None = None
+    sun: Gear | None = None
+    planet: Gear | None = None
+    ring: Gear | None = None
+    pinions: int | None = None
+    planets: int | None = None
+    mesh_load_factor: float | None = None
+    input: Literal["sun", "carrier"] | None = None
+    shaft_angle_deg: float | None = None
+    module_at: Literal["outer", "mean"] | None = None
     pressure_angle_deg: float = 20.0
     rack_dedendum: float = 1.25
     rack_tip_radius: float = 0.38
     centre_distance_mm: float | None = None
-    tip_rounding: float = 0.2
+    tip_rounding: float | None = None
     load_paths: int = 1
     pairs_in_mesh: float = 1.0
     efficiency: float = 1.0
     friction: float = 0.06
-    law: Literal["fatigue", "archard"] = "fatigue"
+    law: Law | None = None
     curvature: Literal["scaled", "chord", "off"] = "scaled"
     dynamics: Dynamics | None = None
     misalignment_um: float = 0.0
@@ -193,7 +175,7 @@ class Stage:
             raise DesignError(
                 f"name = {self.name!r} cannot go in a topic: use 1 to 40 letters, digits, _ and - for a stage"
             )
-        _check_ranges(
+        check_ranges(
             self,
             module_mm=(0.1, 100),
             face_width_mm=(0.5, 3000),
@@ -213,19 +195,47 @@ class Stage:
             pitch_error_seed=(0, 2**32),
             slices=(4, MAX_SLICES),
             backlash_limit_mm=(0.001, 200),
+            pinions=(1, 16),
+            planets=(1, 12),
+            mesh_load_factor=(1, 3),
+            shaft_angle_deg=(10, 170),
         )
+        self._check_layout()
         if self.arc_radius_mm is not None and self.helix_angle_deg:
             raise DesignError("arc_radius_mm and helix_angle_deg are both set: a tooth is one or the other")
-        if self.dynamics is not None and self.kind != "spur":
+        if self.dynamics is not None and not (self.kind == "spur" and self.is_plain_pair):
             raise DesignError(
-                f"dynamics is for spur teeth, and these are {self.kind}: remove it and let load_factor "
+                "dynamics is for spur teeth on one pinion and one wheel: remove it and let load_factor "
                 "stand for the dynamic load"
             )
-        if self.engagements * self.slice_count > MAX_SLICE_ENGAGEMENTS:
+        for one, other in pairwise(self.gears):
+            if (count := engagements(one, other)) * self.slice_count > MAX_SLICE_ENGAGEMENTS:
+                raise DesignError(
+                    f"pitch errors on {one.teeth} and {other.teeth} teeth need {count} engagements × "
+                    f"{self.slice_count} slices, and the limit is {MAX_SLICE_ENGAGEMENTS}: "
+                    "lower slices, or remove the pitch errors"
+                )
+
+    def _check_layout(self) -> None:
+        for layout, roles in ROLES.items():
+            for key in (*roles, *_LAYOUT_KEYS[layout]):
+                if (
+                    getattr(self, key) is not None
+                    and key not in ROLES[self.layout] + _LAYOUT_KEYS[self.layout]
+                ):
+                    raise DesignError(
+                        f'{key} is not for a {self.layout} stage: remove it, or set layout = "{layout}"'
+                    )
+        for role in ROLES[self.layout]:
+            if role != "idler" and role not in self.members:
+                raise DesignError(f"{role} is missing: add {role} = {{ teeth = ..., material = ... }}")
+        if self.idler and self.centre_distance_mm:
+            raise DesignError("with an idler there are two centre distances: remove centre_distance_mm")
+        if self.layout == "bevel" and any(gear.tip_diameter_mm for gear in self.gears):
+            raise DesignError("a bevel gear's tip follows from its profile_shift: remove tip_diameter_mm")
+        if self.ring and self.ring.teeth <= (least := self.gears[0].teeth + self.gears[1].teeth):
             raise DesignError(
-                f"pitch errors on {self.pinion.teeth} and {self.wheel.teeth} teeth need {self.engagements} "
-                f"engagements × {self.slice_count} slices, and the limit is {MAX_SLICE_ENGAGEMENTS}: "
-                "lower slices, or remove the pitch errors"
+                f"ring.teeth = {self.ring.teeth} leaves no room: it needs about {least + self.gears[1].teeth}"
             )
 
     @property
@@ -235,22 +245,45 @@ class Stage:
         return "helical" if self.helix_angle_deg else "spur"
 
     @property
-    def gears(self) -> tuple[Gear, Gear]:
-        return self.pinion, self.wheel
+    def members(self) -> dict[str, Gear]:
+        """The gears by role, in the order in which they mesh."""
+        return {role: gear for role in ROLES[self.layout] if (gear := getattr(self, role))}
 
     @property
-    def gear_ids(self) -> tuple[str, str]:
-        return f"{self.name}.pinion", f"{self.name}.wheel"
+    def gears(self) -> tuple[Gear, ...]:
+        return tuple(self.members.values())
+
+    @property
+    def gear_ids(self) -> tuple[str, ...]:
+        return tuple(f"{self.name}.{role}" for role in self.members)
 
     @property
     def ratio(self) -> float:
-        return self.wheel.teeth / self.pinion.teeth
+        """Input speed over output speed."""
+        ratio = self.gears[-1].teeth / self.gears[0].teeth + (self.layout == "planetary")
+        return 1 / ratio if self.input == "carrier" else ratio
 
     @property
-    def engagements(self) -> int:
-        """Engagements until the load on the teeth repeats."""
-        uneven = self.pinion.has_pitch_errors or self.wheel.has_pitch_errors
-        return math.lcm(self.pinion.teeth, self.wheel.teeth) if uneven else 1
+    def branches(self) -> int:
+        """The planets, or pinions, that share the torque."""
+        return self.planets or self.pinions or (3 if self.layout == "planetary" else 1)
+
+    @property
+    def uneven_share(self) -> float:
+        """The load of the worst of them over the mean."""
+        return self.mesh_load_factor or (1.1 if self.branches > 1 else 1.0)
+
+    @property
+    def is_plain_pair(self) -> bool:
+        return self.layout == "pair" and self.idler is None and self.branches == 1
+
+    @property
+    def wear_law(self) -> Law:
+        """As written; else the law for which all its materials have constants; else the film law."""
+        materials = [gear.material for gear in self.gears]
+        if all(material.wear_resistance or material.wear_exponent for material in materials):
+            return self.law or "fatigue"
+        return self.law or ("archard" if all(each.archard_mm2_per_n for each in materials) else "film")
 
     @property
     def slice_count(self) -> int:
@@ -267,12 +300,14 @@ class Design:
     rated_speed_rpm: float
     load_factor: float = 1.0
     min_bending_safety: float = 1.2
+    enclosure: Literal["sealed", "dusty"] = "sealed"
+    oil: Oil | None = None
     stages: tuple[Stage, ...]
     illustrative: bool = False
     note: str = ""
 
     def __post_init__(self) -> None:
-        _check_ranges(
+        check_ranges(
             self,
             rated_power_kw=(1e-4, 1e6),
             rated_speed_rpm=(0.01, 2e5),
@@ -287,6 +322,11 @@ class Design:
         for name in names:
             if names.count(name) > 1:
                 raise DesignError(f"name = {name!r} is used by two stages: give each its own")
+
+    @property
+    def lubricant(self) -> Oil:
+        """The oil as given, or VG 220 mineral oil at 60 °C."""
+        return self.oil or Oil()
 
     @property
     def ratio(self) -> float:

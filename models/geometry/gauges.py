@@ -20,7 +20,6 @@ CHORD_HEIGHT_SLACK = 0.003
 class Gauges:
     """One gear as a gauge meets it. Angles are in radians; a bevel gear is its virtual gear."""
 
-    teeth: float
     module: float
     pressure_angle: float
     helix_angle: float
@@ -48,6 +47,10 @@ class Gauges:
                 f"check {key}, the gear and the unit"
             )
         return thinning
+
+    @property
+    def teeth(self) -> float:
+        return self.circles.teeth
 
     @property
     def _transverse_involute(self) -> float:

@@ -1,4 +1,7 @@
-"""Geometry of an external involute pair (the relations of ISO 21771). Lengths in mm, angles in radians."""
+"""Geometry of one involute mesh, by the relations of ISO 21771. Lengths in mm, angles in radians.
+
+As there, a ring has negative teeth and radii, and its mesh a negative centre distance.
+"""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +10,8 @@ from itertools import pairwise
 import numpy as np
 
 from models.arrays import Floats
-from models.design import DesignError, Gear, Stage
+from models.design import Gear, Stage
+from models.refusals import DesignError
 
 PATH_POINTS = 40
 
@@ -37,6 +41,7 @@ def inverse_involute(value: float) -> float:
 class Circles:
     """The radii of one gear."""
 
+    teeth: float  # of a bevel gear, those of its virtual gear
     reference: float
     base: float
     root: float
@@ -46,20 +51,41 @@ class Circles:
     @property
     def tip_roll(self) -> float:
         """Transverse radius of curvature at the active tip."""
-        return math.sqrt(self.active_tip**2 - self.base**2)
+        return math.copysign(math.sqrt(self.active_tip**2 - self.base**2), self.teeth)
 
 
 @dataclass(frozen=True)
 class Geometry:
-    """A pair in mesh. A place on the path of contact is named by the pinion's transverse roll ρt1."""
+    """Two gears in mesh. A place on the path of contact is named by the first one's transverse roll ρt1."""
 
     stage: Stage
+    roles: tuple[str, str]
+    module: float  # normal
     helix_angle: float  # of arc teeth: that of the chord of each half
     transverse_angle: float
     working_angle: float
     centre_distance: float
     shifts_centre_distance: float  # what the profile shifts imply, without backlash
     circles: tuple[Circles, Circles]
+
+    @property
+    def gears(self) -> tuple[Gear, Gear]:
+        members = self.stage.members
+        return members[self.roles[0]], members[self.roles[1]]
+
+    @property
+    def ratio(self) -> float:
+        return self.circles[1].teeth / self.circles[0].teeth
+
+    @property
+    def tip_rounding(self) -> float:
+        return (self.circles[0].tip - self.circles[0].active_tip) / self.module
+
+    @property
+    def compliance(self) -> float:
+        """Hertz's θ = (1 - ν1²)/E1 + (1 - ν2²)/E2, in 1/MPa."""
+        materials = (gear.material for gear in self.gears)
+        return sum((1 - each.poisson_ratio**2) / each.elastic_modulus_mpa for each in materials)
 
     @property
     def base_helix_angle(self) -> float:
@@ -83,8 +109,13 @@ class Geometry:
         return self.circles[0].base * math.tan(self.working_angle)
 
     @property
+    def pitch_radius_of_curvature(self) -> float:
+        """ρt1 ρt2 / (ρt1 + ρt2) at the pitch point."""
+        return self.pitch_point * (1 - self.pitch_point / self.line_of_action)
+
+    @property
     def base_pitch(self) -> float:
-        return 2 * math.pi * self.circles[0].base / self.stage.pinion.teeth
+        return 2 * math.pi * self.circles[0].base / self.circles[0].teeth
 
     @property
     def contact_ratio(self) -> float:
@@ -97,12 +128,17 @@ class Geometry:
         width = self.stage.face_width_mm / (2 if self.stage.kind == "arc" else 1)
         return width * math.tan(self.base_helix_angle) / self.base_pitch
 
+    def thickness(self, index: int) -> float:
+        """A new tooth's normal thickness on the reference circle, m (π/2 + 2 x tan α_n)."""
+        flank_slope = math.tan(math.radians(self.stage.pressure_angle_deg))
+        return self.module * (math.pi / 2 + 2 * self.gears[index].profile_shift * flank_slope)
+
     def rolls(self, roll: Floats) -> Floats:
-        """Transverse radii of curvature (pinion, wheel) at places on the path."""
+        """Transverse radii of curvature (first gear, second) at places on the path."""
         return np.stack([roll, self.line_of_action - roll])
 
     def curvature_radii(self, roll: Floats) -> Floats:
-        """Radii of curvature (pinion, wheel) of new flanks, across the line of contact."""
+        """Radii of curvature (first gear, second) of new flanks, across the line of contact."""
         return self.rolls(roll) / math.cos(self.base_helix_angle)
 
 
@@ -111,7 +147,7 @@ class ContactPath:
     """Grid points from entry to exit. A place where the number of pairs changes appears twice."""
 
     roll: Floats
-    pairs: Floats  # tooth pairs that share the load; counted for spur teeth only
+    pairs: Floats  # tooth pairs that share the load; counted for spur teeth only, and 0 off the path
 
 
 def arc_offset(radius_mm: float, from_middle_mm: float) -> float:
@@ -123,76 +159,19 @@ def arc_offset(radius_mm: float, from_middle_mm: float) -> float:
     return radius_mm - math.sqrt(radius_mm**2 - from_middle_mm**2)
 
 
-def pair_geometry(stage: Stage) -> Geometry:
-    """The pair's geometry, or a DesignError if the teeth cannot run."""
-    module = stage.module_mm
-    normal_angle = math.radians(stage.pressure_angle_deg)
-    helix = math.radians(stage.helix_angle_deg)
-    transverse = math.atan(math.tan(normal_angle) / math.cos(helix))
-    teeth = stage.pinion.teeth + stage.wheel.teeth
-    shifts = stage.pinion.profile_shift + stage.wheel.profile_shift
-    unshifted = teeth * module / (2 * math.cos(helix))
-    base_radii = unshifted * math.cos(transverse)
-
-    working_involute = involute(transverse) + 2 * shifts * math.tan(normal_angle) / teeth
-    if working_involute <= 0:
-        raise DesignError(f"profile_shift sums to {shifts:g}, too little for the teeth to mesh: raise it")
-    implied = base_radii / math.cos(inverse_involute(working_involute))
-    distance = stage.centre_distance_mm or implied
-    if distance <= base_radii or abs(distance - implied) > module:
-        raise DesignError(
-            f"centre_distance_mm = {distance:g} does not fit these teeth, whose profile shifts imply "
-            f"{implied:.3f}: correct it or the shifts, or leave it out"
-        )
-    shortening = max(0.0, (unshifted - distance) / module + shifts)
-
-    def circles(gear: Gear) -> Circles:
-        reference = unshifted * gear.teeth / teeth
-        tip = reference + (1 + gear.profile_shift - shortening) * module
-        if gear.tip_diameter_mm is not None:
-            tip = gear.tip_diameter_mm / 2
-        root = reference + (gear.profile_shift - stage.rack_dedendum) * module
-        return Circles(
-            reference, reference * math.cos(transverse), root, tip, tip - stage.tip_rounding * module
-        )
-
-    if stage.arc_radius_mm is not None:
-        # Every transverse section of an arc tooth is the spur tooth; only the tooth line leans.
-        half_width = stage.face_width_mm / 2
-        helix = math.atan(arc_offset(stage.arc_radius_mm, half_width) / half_width)
-    working = math.acos(base_radii / distance)
-    pair = (circles(stage.pinion), circles(stage.wheel))
-    geometry = Geometry(stage, helix, transverse, working, distance, implied, pair)
-    _check_teeth(geometry)
-    _check_mesh(geometry)
-    return geometry
-
-
-def _check_teeth(geometry: Geometry) -> None:
-    stage = geometry.stage
-    for role, gear, own, mate in zip(
-        ("pinion", "wheel"), stage.gears, geometry.circles, geometry.circles[::-1], strict=True
-    ):
-        key = f"{role}.profile_shift" if gear.tip_diameter_mm is None else f"{role}.tip_diameter_mm"
-        if own.active_tip <= max(own.base, own.root):
-            raise DesignError(f"the {role} has no involute flank below its tip: raise {key}")
-        if own.tip + mate.root > geometry.centre_distance + 1e-9 * stage.module_mm:
-            raise DesignError(f"the {role}'s tip runs into its mate's root: lower {key}")
-        half_angle = normal_thickness_mm(stage, gear) / (stage.module_mm * gear.teeth)
-        if half_angle + involute(geometry.transverse_angle) <= involute(math.acos(own.base / own.tip)):
-            raise DesignError(f"the {role} has a pointed tip: lower {key}, or give it more teeth")
-        if half_angle <= 0:
+def check_mesh(geometry: Geometry) -> None:
+    """Raise a DesignError if the teeth cannot run."""
+    for index in (0, 1):
+        _check_tooth(geometry, index)
+    lowest_rolls = (geometry.entry, geometry.line_of_action - geometry.exit)
+    for role, own, lowest_roll in zip(geometry.roles, geometry.circles, lowest_rolls, strict=True):
+        if own.teeth > 0 >= lowest_roll:
+            remedy = f"raise {role}.profile_shift, or give the {role} more teeth"
+            if geometry.ratio < 0:
+                least_mm = 2 * math.hypot(geometry.circles[1].base, geometry.line_of_action)
+                remedy = f"give ring.tip_diameter_mm, which must be over {least_mm:.2f}, or {remedy}"
             raise DesignError(
-                f"the {role} has no thickness on its reference circle: raise {role}.profile_shift"
-            )
-
-
-def _check_mesh(geometry: Geometry) -> None:
-    for role, lowest_roll in (("pinion", geometry.entry), ("wheel", geometry.line_of_action - geometry.exit)):
-        if lowest_roll <= 0:
-            raise DesignError(
-                f"interference: the mate's tip reaches below the {role}'s base circle; "
-                f"raise {role}.profile_shift, or give the {role} more teeth"
+                f"interference: the mate's tip reaches below the {role}'s base circle; {remedy}"
             )
     ratio = geometry.contact_ratio
     if ratio <= 0 or ratio + geometry.overlap_ratio < 1:
@@ -203,24 +182,52 @@ def _check_mesh(geometry: Geometry) -> None:
         )
 
 
-def normal_thickness_mm(stage: Stage, gear: Gear) -> float:
-    """A new tooth's thickness on the reference circle, m (π/2 + 2 x tan α_n)."""
-    flank_slope = math.tan(math.radians(stage.pressure_angle_deg))
-    return stage.module_mm * (math.pi / 2 + 2 * gear.profile_shift * flank_slope)
+def _check_tooth(geometry: Geometry, index: int) -> None:
+    role, own, mate = geometry.roles[index], geometry.circles[index], geometry.circles[1 - index]
+    has_tip = geometry.gears[index].tip_diameter_mm is not None
+    key = f"{role}.tip_diameter_mm" if has_tip else f"{role}.profile_shift"
+    longer, shorter = ("lower", "raise") if has_tip and own.teeth < 0 else ("raise", "lower")
+    if own.teeth < 0 and own.tip >= own.base:
+        raise DesignError(f"the ring's tip lies inside its base circle: {shorter} {key}")
+    if own.active_tip <= own.root or 0 < own.active_tip <= own.base or own.active_tip * own.teeth <= 0:
+        raise DesignError(f"the {role} has no involute flank below its tip: {longer} {key}")
+    if own.tip + mate.root > geometry.centre_distance + 1e-9 * geometry.module:
+        raise DesignError(f"the {role}'s tip runs into its mate's root: {shorter} {key}")
+    half_angle = geometry.thickness(index) / (geometry.module * own.teeth)
+    at_tip = half_angle + involute(geometry.transverse_angle) - involute(math.acos(own.base / own.tip))
+    if at_tip * own.teeth <= 0:
+        raise DesignError(f"the {role} has a pointed tip: {shorter} {key}, or give it more teeth")
+    if geometry.thickness(index) <= 0:
+        raise DesignError(f"the {role} has no thickness on its reference circle: raise {role}.profile_shift")
+
+
+def path_marks(geometry: Geometry) -> set[float]:
+    """Both ends of the path, the pitch point, and each change in the number of pairs."""
+    entry, end, pitch = geometry.entry, geometry.exit, geometry.base_pitch
+    marks = {entry, end, geometry.pitch_point}
+    if geometry.stage.kind == "spur":
+        for step in range(1, math.ceil(geometry.contact_ratio)):
+            marks |= {entry + step * pitch, end - step * pitch}
+    return {mark for mark in marks if entry <= mark <= end}
+
+
+def grid(marks: set[float], points: int) -> tuple[Floats, Floats]:
+    """Points that hold both sides of each mark, and for each the middle of the stretch that it lies in."""
+    edges = np.array(sorted(marks))
+    spare = points - 2 * (len(edges) - 1)
+    counts = 2 + np.diff(np.round(spare * (edges - edges[0]) / (edges[-1] - edges[0]))).astype(int)
+    places = np.concatenate([np.linspace(*span, n) for span, n in zip(pairwise(edges), counts, strict=True)])
+    return places, np.repeat((edges[1:] + edges[:-1]) / 2, counts)
+
+
+def path_on(geometry: Geometry, roll: Floats, middles: Floats) -> ContactPath:
+    """The path at the points of a `grid`, which may reach past its ends."""
+    entry, end, pitch = geometry.entry, geometry.exit, geometry.base_pitch
+    pairs = np.ones(len(roll))
+    if geometry.stage.kind == "spur":
+        pairs += (middles - entry) // pitch + (end - middles) // pitch
+    return ContactPath(np.clip(roll, entry, end), np.where((entry <= middles) & (middles <= end), pairs, 0.0))
 
 
 def contact_path(geometry: Geometry, points: int = PATH_POINTS) -> ContactPath:
-    """A grid that holds both ends, the pitch point, and both sides of each change in the number of pairs."""
-    entry, end, pitch = geometry.entry, geometry.exit, geometry.base_pitch
-    marks = {entry, end, geometry.pitch_point}
-    is_spur = geometry.stage.kind == "spur"
-    if is_spur:
-        for step in range(1, math.ceil(geometry.contact_ratio)):
-            marks |= {entry + step * pitch, end - step * pitch}
-    edges = np.array(sorted(mark for mark in marks if entry <= mark <= end))
-    spare = points - 2 * (len(edges) - 1)
-    counts = 2 + np.diff(np.round(spare * (edges - entry) / (end - entry))).astype(int)
-    roll = np.concatenate([np.linspace(*span, n) for span, n in zip(pairwise(edges), counts, strict=True)])
-    middles = (edges[1:] + edges[:-1]) / 2
-    pairs = 1 + (middles - entry) // pitch + (end - middles) // pitch
-    return ContactPath(roll, np.repeat(pairs, counts) if is_spur else np.ones(points))
+    return path_on(geometry, *grid(path_marks(geometry), points))

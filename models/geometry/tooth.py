@@ -1,7 +1,8 @@
 """The tooth as the rack cuts it, and its form factors.
 
 Lengths are in modules. x runs across the tooth from its centre line, y outwards from the gear's axis.
-A helical tooth is represented by the virtual spur tooth of its normal section.
+A helical tooth is represented by the virtual spur tooth of its normal section. A ring has negative teeth,
+radii and y, so that y still rises towards its tip.
 """
 
 import math
@@ -15,6 +16,8 @@ from models.geometry.pair import Geometry, involute
 
 FILLET_POINTS = 200
 FLANK_POINTS = 80
+# Ours, as a drawing does not give them: the teeth of a ring's cutter, and the most that its tip is rounded.
+CUTTER_TEETH, CUTTER_TIP_RADIUS = 36, 0.3
 
 
 @dataclass(frozen=True)
@@ -51,12 +54,15 @@ class Tooth:
 
     @property
     def is_undercut(self) -> bool:
-        return self._form_roll < 0
+        return self._form_roll < 0 < self.teeth
+
+    def radius_at(self, across: float, along: float) -> float:
+        return math.copysign(math.hypot(across, along), self.teeth)
 
     @property
     def form_height(self) -> float:
         """Where the fillet meets the involute of a tooth without undercut, over the reference circle."""
-        return math.hypot(self._form_roll, self.base_radius) - self.radius
+        return self.radius_at(self._form_roll, self.base_radius) - self.radius
 
     def _half_angle(self, radius: Floats) -> Floats:
         """The angle from the centre line to the involute."""
@@ -76,7 +82,7 @@ class Tooth:
         turn = (centre_x - centre_y * np.tan(lean)) / self.radius
         across = centre_y * np.tan(lean) - corner * np.sin(lean)
         outward = self.radius + centre_y - corner * np.cos(lean)
-        bend = np.abs(np.cos(lean) * (self.radius * np.cos(lean) ** 2 - centre_y))
+        bend = np.abs(np.cos(lean) * (abs(self.radius) * np.cos(lean) ** 2 - centre_y))
         return (
             outward * np.sin(turn) + across * np.cos(turn),
             outward * np.cos(turn) - across * np.sin(turn),
@@ -88,7 +94,7 @@ class Tooth:
     def flank(self) -> tuple[Floats, Floats]:
         """x and y of one side, from the root to the tip."""
         x, y, _, _ = self._fillet
-        radius, tip = np.hypot(x, y), self.radius + self.addendum
+        radius, tip = np.copysign(np.hypot(x, y), self.teeth), self.radius + self.addendum
         keep = radius < tip
         if self.is_undercut:
             keep &= (radius < self.base_radius) | (np.arctan2(x, y) < self._half_angle(radius))
@@ -103,12 +109,10 @@ class Tooth:
 
     @cached_property
     def root_section(self) -> Section:
-        """The section where the fillet's tangent leans 30° to the centre line, as in ISO 6336-3."""
+        """Where the fillet's tangent leans 30° to the centre line, or a ring's 60°, as in ISO 6336-3."""
         x, y, normal, fillet_radius = self._fillet
-        rising = np.maximum.accumulate(normal)
-        return Section(
-            *(float(np.interp(math.pi / 3, rising, values)) for values in (2 * x, y, fillet_radius))
-        )
+        rising, wanted = np.maximum.accumulate(normal), math.pi / (3 if self.teeth > 0 else 6)
+        return Section(*(float(np.interp(wanted, rising, values)) for values in (2 * x, y, fillet_radius)))
 
     def _bending(self, load_radius: float) -> tuple[float, float, float]:
         """Root stress from bending and from the load's radial part, over F_t / (b m); and the lever arm."""
@@ -143,17 +147,22 @@ def base_helix_cosine(geometry: Geometry) -> float:
 
 
 def generated_tooth(geometry: Geometry, index: int) -> Tooth:
-    """The (virtual) spur tooth of the pinion (index 0) or the wheel (1)."""
+    """The (virtual) spur tooth of the first gear (index 0) or the second."""
     stage, circles = geometry.stage, geometry.circles[index]
     alpha = math.radians(stage.pressure_angle_deg)
     full_round = (
         (math.pi / 4 - stage.rack_dedendum * math.tan(alpha)) * math.cos(alpha) / (1 - math.sin(alpha))
     )
+    corner = stage.rack_tip_radius
+    if circles.teeth < 0:
+        # The rack that stands for a pinion cutter, by ISO 6336-3.
+        corner = min(corner, CUTTER_TIP_RADIUS)
+        corner += (stage.rack_dedendum - corner) ** 1.95 / (3.156 * 1.036**CUTTER_TEETH)
     return Tooth(
-        teeth=2 * circles.reference / (stage.module_mm * base_helix_cosine(geometry) ** 2),
-        shift=stage.gears[index].profile_shift,
-        addendum=(circles.tip - circles.reference) / stage.module_mm,
+        teeth=2 * circles.reference / (geometry.module * base_helix_cosine(geometry) ** 2),
+        shift=geometry.gears[index].profile_shift,
+        addendum=(circles.tip - circles.reference) / geometry.module,
         pressure_angle=alpha,
         dedendum=stage.rack_dedendum,
-        corner_radius=max(0.0, min(stage.rack_tip_radius, full_round)),
+        corner_radius=max(0.0, min(corner, full_round)),
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Floats
-from models.design import Material
+from models.materials import Material
 
 SLOPE_BEFORE_KNEE = 6
 SLOPE_AFTER_KNEE = 20
@@ -16,6 +16,8 @@ LATEST_KNEE_CYCLES = 1.2e8
 class ContactCurve:
     limit_mpa: float  # σ_Hlim, the pressure at the knee
     knee_cycles: float
+    slope_before: float = SLOPE_BEFORE_KNEE
+    slope_after: float = SLOPE_AFTER_KNEE
 
     def damage_per_cycle(self, pressure_mpa: Floats) -> Floats:
         """1/N = (p / σ_Hlim)^slope / N_knee.
@@ -24,19 +26,19 @@ class ContactCurve:
         [1e-06, 6.4e-05]
         """
         ratio = pressure_mpa / self.limit_mpa
-        damage: Floats = ratio ** np.where(ratio > 1, float(SLOPE_BEFORE_KNEE), float(SLOPE_AFTER_KNEE))
+        damage: Floats = ratio ** np.where(ratio > 1, float(self.slope_before), float(self.slope_after))
         return damage / self.knee_cycles
 
 
 def contact_curve(material: Material) -> ContactCurve:
-    """As given, or the customary curve for the material's kind and hardness."""
+    """The customary curve, with σ_Hlim as given, by ISO 6336-5, or customary for the kind and hardness."""
     hardness = material.hardness
     limits = {"carburised": 23 * hardness, "through_hardened": 2 * hardness + 70, "cast_iron": 1.5 * hardness}
+    line = material.strength_class
+    limit = line.at(line.contact, material.vickers) if line else limits[material.kind]
     knee = (
         min(30 * material.hardness_hb**2.4, LATEST_KNEE_CYCLES)
         if material.hardness_hb
         else LATEST_KNEE_CYCLES
     )
-    return ContactCurve(
-        material.contact_limit_mpa or limits[material.kind], material.contact_knee_cycles or knee
-    )
+    return ContactCurve(material.contact_limit_mpa or limit, material.contact_knee_cycles or knee)

@@ -15,6 +15,7 @@ GREATEST_WEAR_PCT = 99.0
 
 STUDIED_MODULE_MM, STUDIED_TEETH = 2.0, 28
 STUDIED_MARGIN = 0.25
+STUDIED_KINDS = ("through_hardened", "carbon_steel", "alloy_steel")
 
 
 def conventional_k_u(relative_wear_pct: Floats) -> Floats:
@@ -54,13 +55,17 @@ def worn_tooth_rule(gear: Gear, root_form: float) -> WornToothRule:
     return WornToothRule(root_form, step_form, gear.worn_form_slope)
 
 
-def k_u_caveat(stage: Stage, gear: Gear) -> str | None:
+def k_u_caveat(stage: Stage, role: str) -> str | None:
     """How this gear differs from those that the rule was measured on, if it does."""
+    gear = stage.members[role]
     differences = [
         text
         for differs, text in (
             (stage.kind != "spur", f"{stage.kind} teeth"),
-            (gear.material.kind != "through_hardened", gear.material.kind.replace("_", " ")),
+            (stage.layout == "bevel", "bevel gear"),
+            (role == "ring", "internal teeth"),
+            (role in ("planet", "idler"), "worn on both flanks"),
+            (gear.material.kind not in STUDIED_KINDS, gear.material.kind.replace("_", " ")),
             (abs(stage.module_mm / STUDIED_MODULE_MM - 1) > STUDIED_MARGIN, f"module {stage.module_mm:g}"),
             (abs(gear.teeth / STUDIED_TEETH - 1) > STUDIED_MARGIN, f"{gear.teeth} teeth"),
         )

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from models.arrays import Floats
-from models.design import Stage
 from models.geometry.pair import ContactPath, Geometry
 
 
@@ -31,13 +30,6 @@ def contact_length(geometry: Geometry, path: ContactPath) -> Floats:
             width, geometry.contact_ratio, geometry.overlap_ratio, geometry.base_helix_angle
         )
     return width * path.pairs
-
-
-def compliance(stage: Stage) -> float:
-    """θ = (1 - ν1²)/E1 + (1 - ν2²)/E2, in 1/MPa."""
-    return sum(
-        (1 - gear.material.poisson_ratio**2) / gear.material.elastic_modulus_mpa for gear in stage.gears
-    )
 
 
 def reduced_radius(pinion_mm: Floats, wheel_mm: Floats) -> Floats:

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Floats
-from models.design import DesignError, Dynamics
+from models.design import Dynamics
 from models.geometry.pair import Geometry
+from models.refusals import DesignError
 
 # Steps of 0.35 %. Below the table the mesh rings down between changes, so K_v no longer depends on speed.
 SPEED_RATIOS = np.geomspace(0.01, 10, 2000, dtype=np.float64)
@@ -106,7 +107,7 @@ def natural_speed_rpm(geometry: Geometry, dynamics: Dynamics) -> float:
         disc = math.pi / 2 * gear.material.density_kg_m3 * stage.face_width_mm * circles.reference**4 * 1e-15
         inverse_mass += stage.face_width_mm * (circles.base / 1000) ** 2 / (inertia or disc)
     radians_per_s = math.sqrt(dynamics.single_stiffness_n_per_mm_um * 1e6 * inverse_mass)
-    return radians_per_s * 60 / (math.tau * stage.pinion.teeth)
+    return radians_per_s * 60 / (math.tau * geometry.circles[0].teeth)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,21 +4,22 @@ Torques and speeds are those of the gearbox's input shaft.
 """
 
 import math
+from collections.abc import Sequence
 from typing import Literal, TypeVar, overload
 
 import numpy as np
 
-from models.arrays import BENDING, CHANNELS, PITTING, WEAR, WORK, Floats
-from models.design import DesignError
+from models.arrays import BENDING, WORK, Floats
 from models.geometry.gauges import Gauges
-from models.geometry.outline import ToothOutline, tooth_outline
-from models.geometry.pair import normal_thickness_mm
-from models.geometry.tooth import generated_tooth
+from models.geometry.outline import ToothOutline, smooth_loss, tooth_outline
+from models.geometry.pair import ContactPath, grid, path_marks, path_on
+from models.refusals import DesignError
 from models.strength import bending
-from models.strength.pitting import contact_curve
 from models.strength.worn_tooth import END_OF_LIFE_PCT, HARMLESS_WEAR_PCT, k_u_caveat, worn_tooth_rule
-from models.train.stage import StageModel
-from models.wear.laws import flank_wear
+from models.train.mesh import MeshSide
+
+# Ours: a surface-hardened gear ends when this share of its case is gone, and the usual case in modules.
+CASE_SHARE_LOST, USUAL_CASE = 0.5, 0.15
 
 Limit = Literal["wear_limit", "thinning", "bending"]
 Quantity = TypeVar("Quantity", float, Floats)
@@ -37,60 +38,62 @@ def hours_to_reach(hours: Floats, values: Floats, level: float) -> float:
 
 
 class GearModel:
-    def __init__(self, stage_model: StageModel, index: int, min_bending_safety: float) -> None:
-        stage, geometry = stage_model.stage, stage_model.geometry
-        self.stage_model = stage_model
-        self.gear = gear = stage.gears[index]
-        self.id = stage.gear_ids[index]
-        self.module_mm = stage.module_mm
-        self.min_bending_safety = min_bending_safety
-        self.turns_per_input_turn = 1 / (stage_model.upstream_ratio * (stage.ratio if index else 1))
+    """A gear has two flanks, and a side in each of its meshes. Strength is that of the worst side."""
 
-        self.wear = flank_wear(geometry, index, stage_model.path.roll, stage_model.line_load)
-        self.circles = geometry.circles[index]
-        # Where each point of a wear profile lies, over the reference circle.
-        self.height_mm: Floats = (
-            np.hypot(geometry.rolls(stage_model.path.roll)[index], self.circles.base) - self.circles.reference
-        )
-        self.new_thickness_mm = normal_thickness_mm(stage, gear)
-        self._thinning_per_depth = gear.pitch_wear_ratio / math.cos(math.radians(stage.pressure_angle_deg))
-        self.depth_per_thinning = 1 / self._thinning_per_depth
-        self.backlash_per_thinning = math.cos(math.radians(stage.pressure_angle_deg))
-        self.backlash_limit_mm = stage.backlash_limit_mm
-        self.mates: tuple[str, ...] = (stage.gear_ids[1 - index],)
+    def __init__(self, sides: Sequence[MeshSide], points: int) -> None:
+        self.sides, side = tuple(sides), sides[0]
+        self.stage_model = stage_model = side.mesh.stage_model
+        stage, geometry = stage_model.stage, side.mesh.geometry
+        self.gear = gear = geometry.gears[side.index]
+        self.id, self.mates = side.gear_id, tuple(each.mate_id for each in sides)
+        self.module_mm = geometry.module
+        self.min_bending_safety = stage_model.design.min_bending_safety
+        self.circles = circles = geometry.circles[side.index]
         # The factor, either way, by which an unmeasured gear's true rate may differ from the model's.
-        self.rate_doubt = 3.0
-        self.wear_limit_mm = gear.wear_limit_mm
+        self.rate_doubt = 10.0 if stage.wear_law == "film" else 3.0
+
+        # Each mesh's path at the points of the wear profile, and their heights over the reference circle.
+        self.paths, roll = _profile_paths(sides, points)
+        self.height_mm: Floats = np.copysign(np.hypot(roll, circles.base), circles.teeth) - circles.reference
+
+        pressure_angle = math.radians(stage.pressure_angle_deg)
+        self.new_thickness_mm = geometry.thickness(side.index)
+        self.backlash_per_thinning, self.backlash_limit_mm = math.cos(pressure_angle), stage.backlash_limit_mm
+        self.depth_per_thinning = math.cos(pressure_angle) / gear.pitch_wear_ratio
+        self.case_depth_mm = gear.case_depth_mm
+        if stage.wear_law == "film" and gear.material.is_surface_hardened:
+            self.case_depth_mm = gear.case_depth_mm or USUAL_CASE * self.module_mm
+        self.wear_limit_mm = gear.wear_limit_mm or (
+            self.case_depth_mm and CASE_SHARE_LOST * self.case_depth_mm
+        )
         self.thinning_limit_pct = min(
             END_OF_LIFE_PCT, 100 * (gear.thinning_limit_mm or math.inf) / self.new_thickness_mm
         )
-        self.end_depth_mm = min(gear.wear_limit_mm or math.inf, self._depth_at(self.thinning_limit_pct))
+        self.end_depth_mm = min(self.wear_limit_mm or math.inf, self._depth_at(self.thinning_limit_pct))
         self._gauges = Gauges(
-            gear.teeth,
-            stage.module_mm,
-            math.radians(stage.pressure_angle_deg),
+            self.module_mm,
+            pressure_angle,
             math.radians(stage.helix_angle_deg),
             self.new_thickness_mm,
             stage.face_width_mm,
-            self.circles,
+            circles,
+            is_bevel=stage.layout == "bevel",
         )
 
-        self.tooth = generated_tooth(geometry, index)
+        self.tooth = side.tooth
         if self.tooth.flank[0].min() <= 0:
             raise DesignError(f"the rack cuts right through the teeth of {self.id}: raise its profile_shift")
         self.worn_tooth_rule = worn_tooth_rule(gear, self.tooth.plane_form_factor)
-        self.k_u_note = k_u_caveat(stage, gear)
-        self.size_factor = bending.size_factor(gear.material, stage.module_mm)
-        self.rated_root_stress_mpa = bending.root_stress_mpa(
-            geometry, self.tooth, stage_model.tangential_force_n
-        )
-        self.bending_limit_mpa = bending.bending_limit_mpa(gear.material) * self.size_factor
+        self.k_u_note = k_u_caveat(stage, geometry.roles[side.index])
+        self.size_factor = bending.size_factor(gear.material, self.module_mm)
+        self.weakest_side = max(sides, key=lambda each: each.nominal_root_stress_mpa)
+        self.rated_root_stress_mpa = self.weakest_side.nominal_root_stress_mpa * stage_model.load_factor
+        both_ways = bending.REVERSED_BENDING if len(sides) > 1 else 1.0
+        self.bending_limit_mpa = bending.bending_limit_mpa(gear.material) * self.size_factor * both_ways
         self.static_strength_mpa = bending.static_strength_mpa(gear.material) * self.size_factor
-        self._bending_slope = bending.bending_slope(gear.material)
-
-        self.contact_curve = contact_curve(gear.material)
-        self._unevenness = stage_model.unevenness[index]
-        self.tooth_damage_shares = self._unevenness.tooth_shares
+        self._bending_slope = side.bending_slope
+        most_uneven = max(sides, key=lambda each: float(each.unevenness.at(np.ones(()))))
+        self.tooth_damage_shares = most_uneven.unevenness.tooth_shares
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -99,6 +102,12 @@ class GearModel:
         if bending.size_is_extrapolated(self.gear.material, self.module_mm):
             notes.append(
                 f"The size factor is extrapolated: tests reach module 20, and this is {self.module_mm:g}."
+            )
+        line = self.gear.material.strength_class
+        if line and not line.hardness_hv[0] <= self.gear.material.vickers <= line.hardness_hv[1]:
+            notes.append(
+                f"ISO 6336-5 gives this kind of material's strength from {line.hardness_hv[0]:.0f} to "
+                f"{line.hardness_hv[1]:.0f} HV, and this has {self.gear.material.vickers:.0f}."
             )
         if self.tooth.is_undercut:
             notes.append(
@@ -112,11 +121,11 @@ class GearModel:
 
     def relative_wear_pct(self, drive_plus_coast_mm: Quantity) -> Quantity:
         """ΔS: the thickness lost on the reference circle, from the deepest wear of both flanks."""
-        return drive_plus_coast_mm * (100 * self._thinning_per_depth / self.new_thickness_mm)
+        return drive_plus_coast_mm * (100 / (self.depth_per_thinning * self.new_thickness_mm))
 
     def depth_from_thickness(self, thickness_mm: Quantity) -> Quantity:
         """Drive plus coast depth from a calliper reading; negative for a tooth thicker than nominal."""
-        return (self.new_thickness_mm - thickness_mm) / self._thinning_per_depth
+        return (self.new_thickness_mm - thickness_mm) * self.depth_per_thinning
 
     def thinning_mm(self, method: str, value_mm: float, setting: float | None = None) -> float:
         """Thinning from the nominal size, by "thickness", "span", "over_pins" or "chord". See `Gauges`."""
@@ -137,17 +146,8 @@ class GearModel:
     @overload
     def k_h_alpha(self, torque_nm: Floats) -> Floats: ...
     def k_h_alpha(self, torque_nm: float | Floats) -> float | Floats:
-        return _plain(self._unevenness.at(np.abs(np.asarray(torque_nm)) / self.stage_model.rated_torque_nm))
-
-    def exposure_per_turn(self, load: Floats) -> Floats:
-        """The channels (CHANNELS, ...) that one turn of this gear adds at `load`, K_v |T| over the rating."""
-        sums = np.empty((CHANNELS, *load.shape))
-        sums[WEAR] = load**self.wear.load_exponent
-        pressure = self.stage_model.pitch_pressure_mpa * np.sqrt(load * self._unevenness.at(load))
-        sums[PITTING] = self.contact_curve.damage_per_cycle(pressure)
-        sums[WORK] = load
-        sums[BENDING] = load ** (1 + self._bending_slope)
-        return sums
+        load = np.abs(np.asarray(torque_nm)) / self.stage_model.rated_torque_nm
+        return _plain(np.max([side.unevenness.at(load) for side in self.sides], axis=0))
 
     def equivalent_load(self, exposure: Floats) -> Floats:
         """The steady load (..., flank) that tires the root as the duty does.
@@ -196,7 +196,23 @@ class GearModel:
         """The new and the worn tooth, for profiles `depth` (flank, point)."""
         rising = slice(None, None, 1 if self.height_mm[0] < self.height_mm[-1] else -1)
         at_step = self.relative_wear_pct(float(depth.max(axis=1).sum())) > HARMLESS_WEAR_PCT
-        return tooth_outline(self.tooth, self.module_mm, self.height_mm[rising], depth[:, rising], at_step)
+        lost = smooth_loss(self.height_mm, depth, self.gear.pitch_wear_ratio)
+        return tooth_outline(self.tooth, self.module_mm, self.height_mm[rising], lost[:, rising], at_step)
+
+
+def _profile_paths(sides: Sequence[MeshSide], points: int) -> tuple[list[ContactPath], Floats]:
+    """One grid with the marks of all a gear's meshes: each mesh's path on it, and the gear's own roll."""
+    if len(sides) == 1:
+        mesh = sides[0].mesh
+        return [mesh.path], mesh.geometry.rolls(mesh.path.roll)[sides[0].index]
+
+    def turned(side: MeshSide, roll: Floats) -> Floats:
+        """From the roll of the mesh's first gear to this gear's own, or back."""
+        return np.asarray(side.mesh.geometry.rolls(roll)[side.index])
+
+    marks = [turned(side, np.array([*path_marks(side.mesh.geometry)])) for side in sides]
+    roll, middles = grid(set(np.concatenate(marks).round(9).tolist()), points)
+    return [path_on(side.mesh.geometry, turned(side, roll), turned(side, middles)) for side in sides], roll
 
 
 def _plain(values: Floats) -> float | Floats:

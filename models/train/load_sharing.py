@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.arrays import Floats
-from models.design import Dynamics, Stage
+from models.design import Dynamics, Stage, engagements
 from models.geometry.pair import Geometry, arc_offset
 from models.strength.pitting import SLOPE_BEFORE_KNEE
 from models.train.contact import reduced_radius
@@ -24,7 +24,7 @@ SEVERITIES = np.geomspace(0.2, 200, 46, dtype=np.float64)
 
 
 def pitch_errors_um(stage: Stage, index: int) -> Floats:
-    """How far each tooth of the pinion (index 0) or wheel (1) stands proud: as measured, or drawn."""
+    """How far each tooth of a stage's gear, by its index, stands proud: as measured, or drawn."""
     gear = stage.gears[index]
     if gear.pitch_errors_um:
         return np.array(gear.pitch_errors_um, dtype=np.float64)
@@ -36,10 +36,12 @@ def pitch_errors_um(stage: Stage, index: int) -> Floats:
     return gear.pitch_error_sd_um * unit
 
 
-def engagement_gaps_um(stage: Stage) -> Floats:
+def engagement_gaps_um(geometry: Geometry) -> Floats:
     """The gap of each engagement in a whole cycle. Engagement j pairs teeth j mod z1 and j mod z2."""
-    pinion, wheel = (np.resize(pitch_errors_um(stage, index), stage.engagements) for index in (0, 1))
-    return -(pinion + wheel)
+    stage, count = geometry.stage, engagements(*geometry.gears)
+    first = list(stage.members).index(geometry.roles[0])
+    one, other = (np.resize(pitch_errors_um(stage, index), count) for index in (first, first + 1))
+    return -(one + other)
 
 
 def slice_loads(gaps: Floats, totals: Floats) -> Iterator[Floats]:
@@ -70,7 +72,7 @@ def tooth_damage(geometry: Geometry, gaps: Floats, misalignment: float, approach
     slices = geometry.stage.slice_count
     across = (np.arange(slices, dtype=np.float64) + 0.5) / slices - 0.5
     lags = _slice_lags(geometry, across)
-    tooth_counts = [min(gear.teeth, len(gaps)) for gear in geometry.stage.gears]
+    tooth_counts = [min(gear.teeth, len(gaps)) for gear in geometry.gears]
     worst = [np.zeros((len(approaches), teeth)) for teeth in tooth_counts]
     half_slope = SLOPE_BEFORE_KNEE // 2  # pressure goes with the square root of load over radius
 
@@ -109,22 +111,22 @@ class Unevenness:
 
 
 def unevenness(geometry: Geometry, rated_force_n: float) -> list[Unevenness]:
-    """The tables of the pinion and the wheel, for this force along the line of action at the rating."""
+    """The tables of the mesh's two gears, for this force along the line of action at the rating."""
     stage = geometry.stage
-    gaps = engagement_gaps_um(stage)
+    gaps = engagement_gaps_um(geometry)
     spread = float(np.abs(gaps - np.roll(gaps, 1)).max()) + stage.misalignment_um
     if spread < 1e-6:
-        return [Unevenness(np.zeros(1), np.ones(1), np.ones(gear.teeth)) for gear in stage.gears]
+        return [Unevenness(np.zeros(1), np.ones(1), np.ones(gear.teeth)) for gear in geometry.gears]
     stiffness = (stage.dynamics or Dynamics()).single_stiffness_n_per_mm_um
     rated = rated_force_n / (stiffness * stage.face_width_mm)
     perfect = tooth_damage(geometry, np.zeros(1), 0, np.ones(1))[0].max()
     approaches = np.append(spread / SEVERITIES, rated)
-    cells = len(approaches) * stage.slice_count * min(len(gaps), max(gear.teeth for gear in stage.gears))
+    cells = len(approaches) * stage.slice_count * min(len(gaps), max(gear.teeth for gear in geometry.gears))
     batches = np.array_split(approaches, math.ceil(cells / CELLS_PER_BATCH))
     solved = [tooth_damage(geometry, gaps, stage.misalignment_um, batch) for batch in batches]
     real = [np.concatenate(parts) for parts in zip(*solved, strict=True)]
     tables = []
-    for gear, damage in zip(stage.gears, real, strict=True):
+    for gear, damage in zip(geometry.gears, real, strict=True):
         factors = np.append(1, (damage[:-1].max(axis=1) / perfect) ** (2 / SLOPE_BEFORE_KNEE))
         shares = np.resize(damage[-1] / damage[-1].max(), gear.teeth)
         # A wider gap can move load off the worst patch; no credit is taken for that.

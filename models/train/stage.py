@@ -1,62 +1,97 @@
-"""One stage in its gearbox: geometry, contact at the rating, and the tables that depend on speed and load."""
+"""One stage in its gearbox: how fast its gears turn, the force between them, and its meshes.
+
+A planetary stage is seen from its carrier, where it is a sun, an idler and an internal wheel.
+"""
+
+import math
 
 import numpy as np
 
 from models.arrays import Floats
-from models.design import Design
-from models.geometry.pair import contact_path, pair_geometry
-from models.train.contact import compliance, contact_length, peak_pressure, reduced_radius
+from models.design import Design, Stage
+from models.geometry.layout import stage_geometry
+from models.geometry.pair import Geometry
+from models.refusals import DesignError
 from models.train.dynamics import speed_table
-from models.train.load_sharing import unevenness
 
+# Of the locomotive study, whose wear law it belongs to.
+STUDY_TIP_ROUNDING = 0.2
 # A centre distance this many modules short of what the shifts imply is more than a drawing's rounding.
 NOTABLE_SHORTFALL = 0.02
 
 
-class StageModel:
-    """Forces and pressures here are at the rated torque, with `load_factor` and without K_v."""
+def _geometries(stage: Stage) -> tuple[tuple[Geometry, ...], tuple[Geometry, ...]]:
+    """The meshes as they wear, and as they are rated. Where only one of the two can run, it serves both."""
+    if stage.tip_rounding is not None or stage.wear_law == "film":
+        return (both := stage_geometry(stage, stage.tip_rounding or 0.0)), both
+    found, refusals = [], []
+    for rounding in (STUDY_TIP_ROUNDING, 0.0):
+        try:
+            found.append(stage_geometry(stage, rounding))
+        except DesignError as error:
+            refusals.append(error)
+    if not found:
+        raise refusals[-1]
+    return found[0], found[-1]
 
-    def __init__(self, design: Design, index: int, points: int) -> None:
+
+class StageModel:
+    """Forces and speeds here are at the rating, and without K_v."""
+
+    def __init__(self, design: Design, index: int) -> None:
+        self.design = design
         self.stage = stage = design.stages[index]
         self.rated_torque_nm = design.rated_torque_nm  # at the input shaft
-        self.upstream_ratio, self._upstream_efficiency = 1.0, 1.0
-        for earlier in design.stages[:index]:
-            self.upstream_ratio *= earlier.ratio
-            self._upstream_efficiency *= earlier.efficiency
+        upstream_ratio = math.prod(earlier.ratio for earlier in design.stages[:index])
+        self._upstream_efficiency = math.prod(earlier.efficiency for earlier in design.stages[:index])
+        self.geometries, self.rated_geometries = _geometries(stage)
 
-        self.geometry = geometry = pair_geometry(stage)
-        self.path = contact_path(geometry, points)
-        self.pinion_torque_nm = design.rated_torque_nm * self.upstream_ratio * self._upstream_efficiency
-        moment_nmm = 1000 * design.load_factor * self.pinion_torque_nm / stage.load_paths
-        self.tangential_force_n = moment_nmm / geometry.circles[0].reference
-        force_n = moment_nmm / geometry.circles[0].base
-        self.contact_length_mm = contact_length(geometry, self.path)
-        self.line_load = force_n / (self.contact_length_mm * stage.pairs_in_mesh)
-        radius = reduced_radius(*geometry.curvature_radii(self.path.roll))
-        self.pressure_mpa = peak_pressure(self.line_load, radius, compliance(stage))
-
-        # Shifts can move the pitch point to where two pairs share the load; pits then start beside it.
-        fully_loaded = self.path.pairs == self.path.pairs.min()
-        distance = np.where(fully_loaded, np.abs(self.path.roll - geometry.pitch_point), np.inf)
-        self.pitch_pressure_mpa = float(self.pressure_mpa[distance.argmin()])
-
+        first, last = stage.gears[0].teeth, stage.gears[-1].teeth
+        turns, torque_nm = 1 / upstream_ratio, design.rated_torque_nm * upstream_ratio
+        if stage.layout == "planetary":
+            # The sun's own turns and torque, and then its turns against the carrier.
+            step_up = 1 + last / first if stage.input == "carrier" else 1
+            turns, torque_nm = turns * step_up * last / (first + last), torque_nm / step_up
+        # The contacts of one tooth for a turn of the gearbox's input shaft, in each of its meshes.
+        self.contacts_per_input_turn = {
+            role: turns * first / gear.teeth * (stage.branches if role in ("sun", "ring", "wheel") else 1)
+            for role, gear in stage.members.items()
+        }
+        radius_mm = self.geometries[0].module * first / (2 * math.cos(math.radians(stage.helix_angle_deg)))
+        paths = stage.load_paths * stage.branches
+        self.nominal_force_n = 1000 * torque_nm * self._upstream_efficiency / (paths * radius_mm)
+        self.load_factor = design.load_factor * stage.uneven_share
+        self.speed_m_s = design.rated_speed_rpm * turns * radius_mm * math.tau / 60_000
         self.speed_table = (
-            speed_table(geometry, stage.dynamics, self.upstream_ratio) if stage.dynamics else None
+            speed_table(self.geometries[0], stage.dynamics, upstream_ratio) if stage.dynamics else None
         )
-        self.unevenness = unevenness(geometry, force_n)
 
     @property
     def notes(self) -> tuple[str, ...]:
-        geometry = self.geometry
+        stage, geometry, notes = self.stage, self.geometries[0], []
+        if geometry.shifts_centre_distance - geometry.centre_distance >= NOTABLE_SHORTFALL * geometry.module:
+            notes.append(
+                f"The profile shifts imply a centre distance of {geometry.shifts_centre_distance:.3f} mm. "
+                f"The given {geometry.centre_distance:g} mm is used, which needs teeth thinner than nominal."
+            )
+        if stage.layout == "bevel":
+            notes.append(
+                "A bevel pair is approximate: it is calculated as its virtual cylindrical pair at the middle "
+                "of the face, where its sizes hold, and not by ISO 10300."
+            )
+        if not stage.is_plain_pair:
+            notes.append("Mesh dynamics are not modelled for this layout: load_factor stands for K_v.")
+        if stage.layout == "planetary" and stage.wear_law == "fatigue" and stage.curvature != "off":
+            notes.append("Wear is not taken to flatten the ring's mesh, which no study covers.")
+        if stage.tip_rounding is None and self.rated_geometries[0].tip_rounding:
+            notes.append("The full tips would interfere, so the ratings too take them as rounded.")
         if (
-            geometry.shifts_centre_distance - geometry.centre_distance
-            < NOTABLE_SHORTFALL * self.stage.module_mm
+            stage.law is None
+            and stage.wear_law == "film"
+            and any(gear.material.wear_resistance or gear.material.archard_mm2_per_n for gear in stage.gears)
         ):
-            return ()
-        return (
-            f"The profile shifts imply a centre distance of {geometry.shifts_centre_distance:.3f} mm. "
-            f"The given {geometry.centre_distance:g} mm is used, which needs teeth cut thinner than nominal.",
-        )
+            notes.append("Only some of its materials have wear constants, so all wear by the film law.")
+        return tuple(notes)
 
     def k_v(self, speed_rpm: Floats) -> Floats:
         """The dynamic factor at these speeds of the input shaft."""

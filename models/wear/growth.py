@@ -5,10 +5,12 @@ log(1 + pace · dose), where pace is the first relative growth of a radius, and 
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from models.arrays import Floats
 from models.train.contact import reduced_radius
@@ -35,50 +37,76 @@ _LATER_SHARES = np.arange(1, 7) / 6
 _FIRST_WEIGHTS, _LATER_WEIGHTS = _hermite_weights(_FIRST_SHARES), _hermite_weights(_LATER_SHARES)
 
 
+class Rubbing(NamedTuple):
+    """One mesh's work on one gear, at the points of that gear's profile."""
+
+    law: FlankWear
+    mate: int
+    mate_points: NDArray[np.intp]  # where each point meets the mate's profile
+    crossed: bool  # its drive flank meets the mate's coast flank
+
+
 class WearGrowth:
-    """The laws of all gears of a gearbox, held as arrays of shape (stage, gear, flank, point)."""
+    """The laws of all gears of a gearbox, held as arrays of shape (mesh of the gear, gear, flank, point).
 
-    def __init__(self, laws: Sequence[FlankWear]) -> None:
-        def by_stage(rows: Sequence[Floats]) -> Floats:
-            return np.repeat(np.array(rows).reshape(len(laws) // 2, 2, 1, -1), 2, axis=2)
+    Doses come in the same order. A gear with fewer meshes than another has no dose in the rest.
+    """
 
-        self._radius = by_stage([law.radius_mm for law in laws])
-        self._flattening = by_stage([law.flattening for law in laws])
-        self._power = by_stage([np.full_like(law.radius_mm, (1 - law.exponent) / 2) for law in laws])
-        new_contact = reduced_radius(self._radius[:, :1], self._radius[:, 1:])
-        self._coefficient = by_stage([law.per_pass_mm for law in laws]) / new_contact**self._power
+    def __init__(self, gears: Sequence[Sequence[Rubbing]]) -> None:
+        layers = [[own[min(n, len(own) - 1)] for own in gears] for n in range(max(map(len, gears)))]
+
+        def table(row: Callable[[FlankWear], Floats]) -> Floats:
+            return np.array([[[row(each.law)] * 2 for each in layer] for layer in layers])
+
+        self._radius, self._mate_radius = (
+            table(lambda law: law.radius_mm[0]),
+            table(lambda law: law.radius_mm[1]),
+        )
+        self._flattening = table(lambda law: law.flattening[0])
+        self._mate_flattening = table(lambda law: law.flattening[1])
+        self._power = table(lambda law: np.full_like(law.per_pass_mm, (1 - law.exponent) / 2))
+        new_contact = reduced_radius(self._radius, self._mate_radius)
+        self._coefficient = table(lambda law: law.per_pass_mm) / new_contact**self._power
         self._sensitivity = max(1.0, float(-self._power.min()))
+        points = self._radius.shape[-1]
+        self._facing = np.array(
+            [
+                [
+                    [(2 * each.mate + (flank ^ each.crossed)) * points + each.mate_points for flank in (0, 1)]
+                    for each in layer
+                ]
+                for layer in layers
+            ]
+        )
 
     def advance(self, depth: Floats, dose: Floats) -> Floats:
-        """Profiles (G, 2, P) after each dose (..., G, 2), all from the same `depth`."""
-        start = depth.reshape(self._radius.shape)
-        doses = dose.reshape(*dose.shape[:-2], *start.shape[:-1], 1)
-        radius = self._radius + self._flattening * start
-        first_guess = doses * self._per_dose(start)
-        growth = first_guess * (self._flattening / radius)
+        """Profiles (G, 2, P) after each dose (..., M, G, 2), all from the same `depth`."""
+        doses = dose[..., None]
+        radius, mate_radius = self._radii(depth)
+        by_mesh = doses * self._per_dose(radius, mate_radius)
+        first_guess = by_mesh.sum(axis=-4)
+        growth = first_guess[..., None, :, :, :] * (self._flattening / radius)
         pace = float(growth.max(initial=0)) * self._sensitivity
         if pace <= SMALL_GROWTH:
-            growth *= reduced_radius(radius[:, :1], radius[:, 1:]) / radius
-            contact_growth = growth[..., :1, :, :] + growth[..., 1:, :, :]
-            worn = start + first_guess * (1 + contact_growth * (self._power / 2))
-        else:
-            span = math.log1p(pace)
-            count = min(MAX_STEPS, math.ceil(span / LOG_STEP))
-            worn, _ = next(islice(self._steps(start, doses / pace, span / count), count, None))
-        return worn.reshape(*dose.shape, depth.shape[-1])
+            of_mate = self._of_mates(first_guess) * (self._mate_flattening / mate_radius**2)
+            gain = (growth / radius + of_mate) * (reduced_radius(radius, mate_radius) * self._power / 2)
+            return np.asarray(depth + (by_mesh * (1 + gain)).sum(axis=-4))
+        span = math.log1p(pace)
+        count = min(MAX_STEPS, math.ceil(span / LOG_STEP))
+        worn, _ = next(islice(self._steps(depth, doses / pace, span / count), count, None))
+        return worn
 
     def project(self, depth: Floats, dose_per_hour: Floats, reach_mm: Floats) -> tuple[Floats, Floats]:
         """Hours (N,) and deepest wear (N, G, 2), until each wearing gear has gone `reach_mm` (G,) deeper."""
-        start = depth.reshape(self._radius.shape)
-        doses = dose_per_hour.reshape(*start.shape[:-1], 1)
-        rate = doses * self._per_dose(start)
+        doses = dose_per_hour[..., None]
+        rate = self._wear(doses, depth)
         gear_rate = rate.reshape(len(depth), -1).max(axis=1)
-        growth = rate * self._flattening / (self._radius + self._flattening * start)
+        growth = rate * self._flattening / (self._radius + self._flattening * depth)
         pace = max(growth.max() * self._sensitivity, (gear_rate / reach_mm).max(), SLOWEST_PACE_PER_HOUR)
         goal = np.where(gear_rate > 0, depth.max(axis=(1, 2)) + reach_mm, 0)
 
         nodes: list[Floats] = []
-        for worn, slope in islice(self._steps(start, doses / pace, LOG_STEP), MAX_STEPS):
+        for worn, slope in islice(self._steps(depth, doses / pace, LOG_STEP), MAX_STEPS):
             nodes += [worn, slope]
             if len(nodes) > 2 and (worn.reshape(len(depth), -1).max(axis=1) >= goal).all():
                 break
@@ -95,19 +123,29 @@ class WearGrowth:
         deepest = profiles.reshape(-1, *depth.shape).max(axis=-1)
         return np.expm1(steps * LOG_STEP) / pace, np.maximum.accumulate(deepest)
 
-    def _per_dose(self, depth: Floats) -> Floats:
-        radius = self._radius + self._flattening * depth
-        return self._coefficient * reduced_radius(radius[..., :1, :, :], radius[..., 1:, :, :]) ** self._power
+    def _of_mates(self, depth: Floats) -> Floats:
+        return depth.reshape(*depth.shape[:-3], -1).take(self._facing, axis=-1)
+
+    def _radii(self, depth: Floats) -> tuple[Floats, Floats]:
+        own = self._radius + self._flattening * depth[..., None, :, :, :]
+        return own, self._mate_radius + self._mate_flattening * self._of_mates(depth)
+
+    def _per_dose(self, radius: Floats, mate_radius: Floats) -> Floats:
+        return self._coefficient * reduced_radius(radius, mate_radius) ** self._power
+
+    def _wear(self, doses: Floats, depth: Floats) -> Floats:
+        """What the doses would take from flanks that kept this depth."""
+        return np.asarray((doses * self._per_dose(*self._radii(depth))).sum(axis=-4))
 
     def _steps(self, depth: Floats, unit_dose: Floats, step: float) -> Iterator[tuple[Floats, Floats]]:
         """Depth and its slope per step, from the start on: Runge-Kutta in log(1 + dose / unit_dose)."""
         weight = unit_dose * step
         stretch = math.exp(step / 2)
         while True:
-            first = weight * self._per_dose(depth)
+            first = self._wear(weight, depth)
             yield depth, first
             weight = weight * stretch
-            second = weight * self._per_dose(depth + first / 2)
-            third = weight * self._per_dose(depth + second / 2)
+            second = self._wear(weight, depth + first / 2)
+            third = self._wear(weight, depth + second / 2)
             weight = weight * stretch
-            depth = depth + (first + 2 * (second + third) + weight * self._per_dose(depth + third)) / 6
+            depth = depth + (first + 2 * (second + third) + self._wear(weight, depth + third)) / 6

@@ -26,6 +26,7 @@ class Load:
     speed_rpm: float
     torque_nm: float
     hours: float
+    oil_temperature_c: float | None = None  # the design's, unless given
 
 
 def load_at(design: Design, speed_rpm: float, power_kw: float, hours: float = 1.0) -> Load:
@@ -57,12 +58,15 @@ class Duty:
             raise UsageError("this duty never turns under load, so nothing wears: give a power and a speed")
         self.torque_nm = np.array([load.torque_nm for load in self.loads])
         self.speed_rpm = np.array([load.speed_rpm for load in self.loads])
+        self.oil_c = np.array([load.oil_temperature_c for load in self.loads], np.float64)
+        running = np.array([load.hours if load.speed_rpm else 0.0 for load in self.loads])
+        # Of an operating hour: time at a standstill is left out, as it is in the daemon.
+        self.seconds: Floats = 3600 * (running / running.sum())
 
     def exposure_per_hour(self, model: GearboxModel) -> Floats:
-        """Per operating hour: time at a standstill is left out, as it is in the daemon."""
-        running = np.array([load.hours if load.speed_rpm else 0.0 for load in self.loads])
-        seconds = 3600 * (running / running.sum())
-        exposure: Floats = model.exposure(self.torque_nm, self.speed_rpm, seconds).sum(axis=0)
+        exposure: Floats = model.exposure(self.torque_nm, self.speed_rpm, self.seconds, self.oil_c).sum(
+            axis=0
+        )
         return exposure
 
 

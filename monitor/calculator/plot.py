@@ -10,14 +10,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from models.train.gearbox import GearboxModel
-from monitor.calculator.report import GearReport, Report, StageReport
-from monitor.calculator.sweep import Point, Sweep, sweep_load
-from monitor.calculator.text import LIMIT_WORDS, VARIABLE_WORDS, hours_text, sweep_title, verdict
+from monitor.calculator.report import DesignReport, GearReport, StageReport
+from monitor.calculator.sweep import Sweep, SweepPoint, sweep_load
+from monitor.calculator.text import LIMIT_WORDS, VARIABLE_WORDS, hours_text, role, sweep_title, verdict
 from monitor.calculator.variants import SPLITS
 from monitor.errors import printable
 
 CURVE_STEPS = 300
-BLUE, ORANGE, RED, GREY = "#0072b2", "#e69f00", "#d55e00", "#666666"
+BLUE, ORANGE, GREEN, RED, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#666666"
 _STYLE: dict[Any, object] = {
     "text.parse_math": False,  # names come from users
     "axes.spines.top": False,
@@ -31,7 +31,7 @@ _LIMIT_MARKERS = {"wear_limit": "o", "thinning": "s", "bending": "X"}
 _SPLIT_MARKERS = dict(zip(SPLITS, "<>D^v", strict=True))
 
 
-def draw(path: Path, model: GearboxModel, report: Report, sweep: Sweep) -> None:
+def draw(path: Path, model: GearboxModel, report: DesignReport, sweep: Sweep) -> None:
     """Draw the gear that ends first, or that of the swept stage. The suffix of `path` picks the format."""
     stage = next(
         each for each in report.stages if each.name == (sweep.stage or report.gear.partition(".")[0])
@@ -64,14 +64,14 @@ def _draw_tooth(axes: Axes, model: GearboxModel, gear: GearReport, when: str) ->
 
 
 def _draw_flanks(axes: Axes, stage: StageReport, when: str) -> None:
-    for role, gear, colour in zip(("pinion", "wheel"), stage.gears, (BLUE, ORANGE), strict=True):
+    for gear, colour in zip(stage.gears, (BLUE, ORANGE, GREEN), strict=False):
         heights = [point.height_mm for point in gear.flank]
         for flank, line in (("drive", "-"), ("coast", "--")):
             wear = [getattr(point, f"{flank}_wear_mm") for point in gear.flank]
             if any(wear):
-                axes.plot(heights, wear, line, color=colour, label=f"{role}, {flank} flank")
+                axes.plot(heights, wear, line, color=colour, label=f"{role(gear.id)}, {flank} flank")
         if gear.wear_limit_mm is not None:
-            axes.axhline(gear.wear_limit_mm, color=colour, linestyle=":", label=f"{role}'s limit")
+            axes.axhline(gear.wear_limit_mm, color=colour, linestyle=":", label=f"{role(gear.id)}'s limit")
     axes.set_title(f"Wear along the flanks of {stage.name} {when}")
     axes.set(xlabel="height over the reference circle, mm (root to tip)", ylabel="depth, mm", ylim=(0, None))
     if axes.lines:
@@ -82,7 +82,7 @@ def _plotted(hours: float | None) -> float:
     return hours if hours is not None and math.isfinite(hours) else math.nan
 
 
-def _curve(model: GearboxModel, report: Report, sweep: Sweep) -> list[Point]:
+def _curve(model: GearboxModel, report: DesignReport, sweep: Sweep) -> list[SweepPoint]:
     """The line under the sweep's points. K_v ripples with speed, so it needs more of them."""
     if sweep.best:
         return sorted([*sweep.points, sweep.best], key=lambda point: point.value)
@@ -90,8 +90,10 @@ def _curve(model: GearboxModel, report: Report, sweep: Sweep) -> list[Point]:
     return sweep_load(model, report.duty[0], sweep.variable == "speed_rpm", span, CURVE_STEPS).points
 
 
-def _draw_sweep(axes: Axes, sweep: Sweep, curve: list[Point]) -> None:
-    def mark(points: list[Point], marker: str, label: str, colour: str, size: int, face: str = "") -> None:
+def _draw_sweep(axes: Axes, sweep: Sweep, curve: list[SweepPoint]) -> None:
+    def mark(
+        points: list[SweepPoint], marker: str, label: str, colour: str, size: int, face: str = ""
+    ) -> None:
         if points:
             x, y = [point.value for point in points], [_plotted(point.life_hours) for point in points]
             axes.plot(
@@ -119,7 +121,7 @@ def _draw_sweep(axes: Axes, sweep: Sweep, curve: list[Point]) -> None:
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=3, frameon=False)
 
 
-def _draw_dynamics(axes: Axes, model: GearboxModel, report: Report) -> None:
+def _draw_dynamics(axes: Axes, model: GearboxModel, report: DesignReport) -> None:
     running = sorted({abs(load.speed_rpm) for load in report.duty})
     top_rpm = 2.5 * max(running[-1], model.design.rated_speed_rpm)
     if model.resonant_bands_rpm:

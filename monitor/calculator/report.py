@@ -1,6 +1,7 @@
 """Everything that `life` reports on one design under one duty. Field names are the keys of its JSON."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,9 +11,14 @@ from models.strength.bending import root_factors
 from models.strength.worn_tooth import END_OF_LIFE_PCT
 from models.train.gear import GearModel, Limit
 from models.train.gearbox import GearboxModel
+from models.train.lubrication import MeshFilm, mesh_films
+from models.train.mesh import MeshModel
 from models.train.stage import StageModel
+from monitor.calculator.defaults import Inputs, defaulted
 from monitor.calculator.duty import Duty, Load
 from monitor.calculator.lives import GearLife, gear_lives, shortest
+
+USUAL_RATING_HOURS = 20_000.0
 
 
 @dataclass(frozen=True)
@@ -36,7 +42,9 @@ class GearReport:
     y_s: float
     y_i: float
     size_factor: float
+    nominal_root_stress_mpa: float  # greatest torque, no load factors
     root_stress_mpa: float  # new tooth, equivalent torque
+    contact_safety: float  # for the report's `rating_hours`
     bending_safety: float
     static_safety: float
     k_h_alpha: float  # at the greatest load of the duty
@@ -53,8 +61,22 @@ class GearReport:
 
 
 @dataclass(frozen=True)
+class MeshReport(MeshFilm):
+    """As it is rated. Its stress is at the greatest torque, and has no load factors."""
+
+    contact_ratio: float
+    working_pressure_angle_deg: float
+    tangential_force_n: float
+    nominal_contact_stress_mpa: float
+
+
+@dataclass(frozen=True)
 class StageReport:
+    """The geometry and the pressures are those of its first mesh as it wears; the greatest is of all."""
+
     name: str
+    layout: str
+    law: str
     teeth: str
     module_mm: float
     ratio: float
@@ -69,11 +91,12 @@ class StageReport:
     exit_pressure_mpa: float
     max_pressure_mpa: float
     resonant_bands_rpm: list[tuple[float, float]]  # at the input shaft
+    meshes: list[MeshReport]
     gears: list[GearReport]
 
 
 @dataclass(frozen=True)
-class Report:
+class DesignReport:
     design: str
     illustrative: bool
     duty: tuple[Load, ...]
@@ -83,12 +106,18 @@ class Report:
     gear: str
     min_bending_safety: float
     wear_at_hours: float
+    rating_hours: float
     stages: list[StageReport]
+    defaulted: Inputs
     warnings: list[str]
     notes: list[str]
 
 
-def build_report(model: GearboxModel, duty: Duty) -> Report:
+def build_report(
+    model: GearboxModel, duty: Duty, hours: float | None, written: Collection[str]
+) -> DesignReport:
+    """`hours` is the life that contact safety is for, and `written` the keys that the design gives."""
+    rating_hours = hours or USUAL_RATING_HOURS
     lives = gear_lives(model, duty)
     first = shortest(lives)
     # A design too weak from the start has no life to draw, so show how it would wear out.
@@ -97,9 +126,14 @@ def build_report(model: GearboxModel, duty: Duty) -> Report:
         wear_at_hours = 0.0
     exposure = duty.exposure_per_hour(model)
     depth = model.advance(model.new_depth(), exposure * wear_at_hours)
-    gears = [_gear_report(*each, duty) for each in zip(model.gears, lives, exposure, depth, strict=True)]
-    stages = [_stage_report(stage, duty, gears[2 * n : 2 * n + 2]) for n, stage in enumerate(model.stages)]
-    return Report(
+    gears = [
+        _gear_report(*each, duty, rating_hours)
+        for each in zip(model.gears, lives, exposure, depth, strict=True)
+    ]
+    films = mesh_films(model, duty.torque_nm, duty.speed_rpm, duty.seconds, duty.oil_c)
+    meshes = dict(zip(model.meshes, films, strict=True))
+    stages = [_stage_report(stage, duty, meshes, gears) for stage in model.stages]
+    return DesignReport(
         design=model.design.name,
         illustrative=model.design.illustrative,
         duty=duty.loads,
@@ -109,8 +143,10 @@ def build_report(model: GearboxModel, duty: Duty) -> Report:
         gear=first.gear,
         min_bending_safety=model.design.min_bending_safety,
         wear_at_hours=wear_at_hours,
+        rating_hours=rating_hours,
         stages=stages,
-        warnings=_warnings(model, duty, gears, lives),
+        defaulted=defaulted(model, written) | ({} if hours else {"--hours": rating_hours}),
+        warnings=_warnings(model, duty, gears, lives) + _rating_warnings(stages, rating_hours),
         notes=_notes(model),
     )
 
@@ -119,26 +155,47 @@ def _greatest_load(stage: StageModel, duty: Duty) -> float:
     return float(stage.load(duty.torque_nm, duty.speed_rpm).max())
 
 
-def _gear_report(gear: GearModel, life: GearLife, exposure: Floats, depth: Floats, duty: Duty) -> GearReport:
+def _nominal_load(stage: StageModel, duty: Duty) -> float:
+    return float((stage.load(duty.torque_nm, duty.speed_rpm) / stage.k_v(duty.speed_rpm)).max())
+
+
+def _contact_safety(gear: GearModel, duty: Duty, hours: float) -> float:
+    """The least of the gear's meshes, and of both ways that torque acts."""
+    load, speed_rpm = gear.stage_model.load(duty.torque_nm, duty.speed_rpm), np.abs(duty.speed_rpm)
+    turns, speed = speed_rpm * duty.seconds / 60 * hours, speed_rpm / gear.stage_model.design.rated_speed_rpm
+    return min(
+        side.contact_safety(load, speed, turns * (duty.torque_nm * sign > 0))
+        for side in gear.sides
+        for sign in (1, -1)
+    )
+
+
+def _gear_report(
+    gear: GearModel, life: GearLife, exposure: Floats, depth: Floats, duty: Duty, hours: float
+) -> GearReport:
     stage = gear.stage_model
     load = _greatest_load(stage, duty)
-    form, notch = root_factors(stage.geometry, gear.tooth)
+    form, notch = root_factors(gear.weakest_side.mesh.rated_geometry, gear.tooth)
     relative_wear = gear.relative_wear_pct(float(depth.max(axis=1).sum()))
     damage_per_hour = float(exposure[:, PITTING].max())
-    points = np.stack([gear.height_mm, stage.pressure_mpa * math.sqrt(load), depth[DRIVE], depth[COAST]], 1)
+    paths = zip(gear.sides, gear.paths, strict=True)
+    pressure_mpa = np.max([side.mesh.pressure(side.mesh.geometry, path) for side, path in paths], axis=0)
+    points = np.stack([gear.height_mm, pressure_mpa * math.sqrt(load), depth[DRIVE], depth[COAST]], 1)
     return GearReport(
         id=gear.id,
         material=gear.gear.material.name,
         teeth=gear.gear.teeth,
         profile_shift=gear.gear.profile_shift,
-        reference_diameter_mm=2 * gear.circles.reference,
-        tip_diameter_mm=2 * gear.circles.tip,
+        reference_diameter_mm=2 * abs(gear.circles.reference),
+        tip_diameter_mm=2 * abs(gear.circles.tip),
         thickness_mm=gear.new_thickness_mm,
         y_f=form,
         y_s=notch,
         y_i=gear.worn_tooth_rule.root_form,
         size_factor=gear.size_factor,
         root_stress_mpa=gear.rated_root_stress_mpa * float(gear.equivalent_load(exposure).max()),
+        nominal_root_stress_mpa=gear.weakest_side.nominal_root_stress_mpa * _nominal_load(stage, duty),
+        contact_safety=_contact_safety(gear, duty, hours),
         bending_safety=life.bending_safety,
         static_safety=float(gear.static_safety(duty.torque_nm, duty.speed_rpm).min()),
         k_h_alpha=gear.k_h_alpha(load * stage.rated_torque_nm),
@@ -155,11 +212,27 @@ def _gear_report(gear: GearModel, life: GearLife, exposure: Floats, depth: Float
     )
 
 
-def _stage_report(model: StageModel, duty: Duty, gears: list[GearReport]) -> StageReport:
-    geometry = model.geometry
+def _mesh_report(mesh: MeshModel, film: MeshFilm, duty: Duty) -> MeshReport:
+    load = _nominal_load(mesh.stage_model, duty)
+    return MeshReport(
+        **vars(film),
+        contact_ratio=mesh.rated_geometry.contact_ratio,
+        working_pressure_angle_deg=math.degrees(mesh.geometry.working_angle),
+        tangential_force_n=mesh.stage_model.nominal_force_n * load,
+        nominal_contact_stress_mpa=mesh.nominal_stress_mpa * math.sqrt(load),
+    )
+
+
+def _stage_report(
+    model: StageModel, duty: Duty, films: dict[MeshModel, MeshFilm], gears: list[GearReport]
+) -> StageReport:
+    meshes = [mesh for mesh in films if mesh.stage_model is model]
+    geometry, gears = meshes[0].geometry, [gear for gear in gears if gear.id in model.stage.gear_ids]
     pressures = [point.pressure_mpa for point in gears[0].flank]
     return StageReport(
         name=model.stage.name,
+        layout=model.stage.layout,
+        law=model.stage.wear_law,
         teeth=model.stage.kind,
         module_mm=model.stage.module_mm,
         ratio=model.stage.ratio,
@@ -167,13 +240,14 @@ def _stage_report(model: StageModel, duty: Duty, gears: list[GearReport]) -> Sta
         working_pressure_angle_deg=math.degrees(geometry.working_angle),
         contact_ratio=geometry.contact_ratio,
         overlap_ratio=geometry.overlap_ratio,
-        contact_length_mm=float(model.contact_length_mm.min()),
+        contact_length_mm=float(meshes[0].contact_length_mm.min()),
         k_v=float(model.k_v(duty.speed_rpm).max()),
         entry_pressure_mpa=pressures[0],
-        pitch_pressure_mpa=model.pitch_pressure_mpa * math.sqrt(_greatest_load(model, duty)),
+        pitch_pressure_mpa=meshes[0].pitch_pressure_mpa * math.sqrt(_greatest_load(model, duty)),
         exit_pressure_mpa=pressures[-1],
-        max_pressure_mpa=max(pressures),
+        max_pressure_mpa=max(point.pressure_mpa for gear in gears for point in gear.flank),
         resonant_bands_rpm=list(model.speed_table.bands_rpm) if model.speed_table else [],
+        meshes=[_mesh_report(mesh, films[mesh], duty) for mesh in meshes],
         gears=gears,
     )
 
@@ -202,10 +276,32 @@ def _warnings(model: GearboxModel, duty: Duty, gears: list[GearReport], lives: l
     return warnings
 
 
+def _rating_warnings(stages: list[StageReport], hours: float) -> list[str]:
+    """Of stages under the film law: the older laws have their own word on pitting, and none on oil."""
+    warnings = []
+    for stage in (stage for stage in stages if stage.law == "film"):
+        warnings += [
+            f"{gear.id} has a contact safety of {gear.contact_safety:.2f} for {hours:,.0f} h, under 1."
+            for gear in stage.gears
+            if gear.contact_safety < 1
+        ]
+        warnings += [
+            f"The film between {' and '.join(mesh.gears)} is too thin for {mesh.thin_part}."
+            for mesh in stage.meshes
+            if mesh.thin_pct
+        ]
+    return warnings
+
+
 def _notes(model: GearboxModel) -> list[str]:
     notes = [model.design.note] if model.design.note else []
     notes += [f"{stage.stage.name}: {note}" for stage in model.stages for note in stage.notes]
     notes += [f"{gear.id}: {note}" for gear in model.gears for note in (*gear.notes, gear.k_u_note) if note]
+    if any(stage.wear_law == "film" for stage in model.design.stages):
+        notes.append(
+            "The film law is our own estimate, and nothing measured backs its rate in clean oil: "
+            "an unmeasured gear may wear ten times faster or slower."
+        )
     notes.append(
         "These are the model's hours for new gears. Dirt, oil and steel change the true wear rate "
         "severalfold; only measurements can calibrate it."

@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from models.design import Design, DesignError
+from models.design import Design
+from models.refusals import DesignError
 from models.train.gear import Limit
 from models.train.gearbox import GearboxModel
 from monitor.calculator.duty import Duty, Load, load_at
@@ -33,7 +34,7 @@ SHIFT_RESOLUTION = 0.001
 
 
 @dataclass(frozen=True)
-class Point:
+class SweepPoint:
     value: float
     life_hours: float | None = None
     wear_life_hours: float | None = None
@@ -48,17 +49,18 @@ class Point:
 class Sweep:
     variable: Literal["pinion_shift", "speed_rpm", "power_kw"]
     given: float  # the variable's value in the report
-    points: list[Point]
+    points: list[SweepPoint]
     # A sweep of the shift is about one stage, and its lives are that stage's.
     stage: str | None = None
     total_shift: float | None = None
-    best: Point | None = None
-    splits: dict[str, Point] = field(default_factory=dict)
+    best: SweepPoint | None = None
+    splits: dict[str, SweepPoint] = field(default_factory=dict)
+    roles: list[str] = field(default_factory=list)  # of the two gears that share the shift
 
 
-def _point(value: float, lives: list[GearLife], resonant: bool) -> Point:
+def _point(value: float, lives: list[GearLife], resonant: bool) -> SweepPoint:
     first = shortest(lives)
-    return Point(
+    return SweepPoint(
         value=value,
         life_hours=first.life_hours,
         wear_life_hours=min(life.wear_life_hours for life in lives),
@@ -82,7 +84,7 @@ def sweep_load(model: GearboxModel, load: Load, speed: bool, span: Span | None, 
         try:
             duty = Duty([load_at(model.design, speed_rpm, power_kw)])
         except UsageError as error:
-            points.append(Point(value, refused=str(error)))
+            points.append(SweepPoint(value, refused=str(error)))
         else:
             points.append(
                 _point(value, gear_lives(model, duty), bool(model.is_resonant(duty.speed_rpm).any()))
@@ -97,33 +99,33 @@ def sweep_shift(design: Design, stage_name: str, duty: Duty, span: Span | None, 
     stage = find_stage(design, stage_name)
     total = total_shift(stage)
 
-    def evaluate(shift: float) -> Point:
+    def evaluate(shift: float) -> SweepPoint:
         try:
             model = GearboxModel(with_stage(design, with_shifts(stage, shift, total)))
         except DesignError as error:
-            return Point(shift, refused=str(error).removeprefix(f"stage {stage.name}: "))
+            return SweepPoint(shift, refused=str(error).removeprefix(f"stage {stage.name}: "))
         lives = [life for life in gear_lives(model, duty) if life.gear in stage.gear_ids]
         return _point(shift, lives, bool(model.is_resonant(duty.speed_rpm).any()))
 
-    middle, given = round(total / 2, 1), stage.pinion.profile_shift
+    middle, given = round(total / 2, 1), stage.gears[0].profile_shift
     span = span or (min(middle - SHIFT_REACH, given), max(middle + SHIFT_REACH, given))
     points = [evaluate(shift) for shift in _values(span, steps)]
     _require_one(points)
     splits = {split: evaluate(total * pinion_share(stage, split) + 0.0) for split in SPLITS}
     best = _best(points, evaluate)
-    return Sweep("pinion_shift", given, points, stage.name, total, best, splits)
+    return Sweep("pinion_shift", given, points, stage.name, total, best, splits, list(stage.members)[:2])
 
 
-def _require_one(points: list[Point]) -> None:
+def _require_one(points: list[SweepPoint]) -> None:
     if all(point.refused for point in points):
         first = points[0]
         raise UsageError(f"nothing in the swept range can run; at {first.value:g}: {first.refused}")
 
 
-def _best(points: list[Point], evaluate: Callable[[float], Point]) -> Point:
+def _best(points: list[SweepPoint], evaluate: Callable[[float], SweepPoint]) -> SweepPoint:
     """Close in on the longest life from the sweep's best point. Among equal lives the strongest wins."""
 
-    def merit(point: Point) -> tuple[float, float]:
+    def merit(point: SweepPoint) -> tuple[float, float]:
         return point.life_hours or 0.0, point.bending_safety or 0.0
 
     best = max(points, key=merit)

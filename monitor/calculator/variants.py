@@ -1,7 +1,8 @@
 """What-if variants of a design: other profile shifts, another curvature rule."""
 
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import Literal
+from typing import Any, Literal
 
 from models.design import Design, Gear, Stage
 from monitor.errors import UsageError, suggest
@@ -25,12 +26,13 @@ def find_stage(design: Design, name: str) -> Stage:
 
 
 def total_shift(stage: Stage) -> float:
-    return stage.pinion.profile_shift + stage.wheel.profile_shift
+    """Of the stage's first mesh, whose gears the words pinion and wheel stand for here."""
+    return sum(gear.profile_shift for gear in stage.gears[:2])
 
 
 def pinion_share(stage: Stage, split: str) -> float:
     """The part of the total shift that one of SPLITS gives to the pinion."""
-    by_own_teeth = 1 / (1 + stage.ratio)
+    by_own_teeth = 1 / (1 + stage.gears[1].teeth / stage.gears[0].teeth)
     return {"mate": 1 - by_own_teeth, "own": by_own_teeth, "equal": 0.5, "pinion": 1.0, "wheel": 0.0}[split]
 
 
@@ -38,19 +40,24 @@ def with_stage(design: Design, stage: Stage) -> Design:
     return replace(design, stages=tuple(stage if old.name == stage.name else old for old in design.stages))
 
 
-def with_shifts(stage: Stage, pinion_shift: float, total: float) -> Stage:
-    """The same total keeps a given centre distance; another total frees it."""
+def _with_gears(stage: Stage, gears: Iterable[Gear], **keys: Any) -> Stage:
+    keys.update(zip(stage.members, gears, strict=True))
+    return replace(stage, **keys)
 
-    def shifted(gear: Gear, shift: float) -> Gear:
-        growth_mm = 2 * stage.module_mm * (shift - gear.profile_shift)
+
+def with_shifts(stage: Stage, pinion_shift: float, total: float) -> Stage:
+    """The same total keeps a given centre distance; another frees it. A third gear follows the second."""
+
+    def shifted(role: str, gear: Gear, shift: float) -> Gear:
+        growth_mm = (-2 if role == "ring" else 2) * stage.module_mm * (shift - gear.profile_shift)
         tip_mm = None if gear.tip_diameter_mm is None else gear.tip_diameter_mm + growth_mm
         return replace(gear, profile_shift=shift, tip_diameter_mm=tip_mm)
 
-    return replace(
-        stage,
-        pinion=shifted(stage.pinion, pinion_shift),
-        wheel=shifted(stage.wheel, round(total - pinion_shift, 12)),
-        centre_distance_mm=stage.centre_distance_mm if abs(total - total_shift(stage)) < 1e-9 else None,
+    shifts, added = [pinion_shift, round(total - pinion_shift, 12)], total - total_shift(stage)
+    later_total = sum(gear.profile_shift for gear in stage.gears[1:]) - (added if stage.ring else 0)
+    gears = map(shifted, stage.members, stage.gears, [*shifts, round(later_total - shifts[1], 12)])
+    return _with_gears(
+        stage, gears, centre_distance_mm=stage.centre_distance_mm if abs(added) < 1e-9 else None
     )
 
 
@@ -64,8 +71,5 @@ def without_errors(design: Design) -> Design:
     def perfect(gear: Gear) -> Gear:
         return replace(gear, pitch_errors_um=(), pitch_error_sd_um=0.0)
 
-    stages = (
-        replace(stage, pinion=perfect(stage.pinion), wheel=perfect(stage.wheel), misalignment_um=0.0)
-        for stage in design.stages
-    )
+    stages = (_with_gears(stage, map(perfect, stage.gears), misalignment_um=0.0) for stage in design.stages)
     return replace(design, stages=tuple(stages))

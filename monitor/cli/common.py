@@ -12,12 +12,10 @@ from typing import TYPE_CHECKING
 import click
 import msgspec
 
-from models.builtin import BUILT_IN_DESIGNS
-from models.design import Design
 from monitor.config.load import find_config, load_config
 from monitor.config.schema import Config
 from monitor.domain.state import GearboxState
-from monitor.errors import UsageError, printable, suggest
+from monitor.errors import printable
 
 if TYPE_CHECKING:
     from monitor.store.database import Database
@@ -59,15 +57,6 @@ def current_states(db: "Database", ids: Sequence[str] | None = None) -> list[Gea
         states = stored_states(db, ids)
         click.echo(f"gearwatch: the newest facts may be missing from this: {error}", err=True)
         return states
-
-
-def find_design(name: str) -> Design:
-    """A design of the config; a built-in one needs no config."""
-    path = find_config(given_config_path())
-    designs = load_config(path).designs if path else BUILT_IN_DESIGNS
-    if name not in designs:
-        raise UsageError(f"unknown design {name!r}; {suggest(name, designs)}")
-    return designs[name]
 
 
 def log_to_stderr(level: int) -> None:

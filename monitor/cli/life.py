@@ -2,20 +2,24 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import get_args
 
 import click
 
-from models.design import Design, DesignError
+from models.design import Design
+from models.refusals import DesignError
 from models.train.gearbox import build_model
 from monitor.calculator import text, variants
 from monitor.calculator.duty import SPECTRUM_COLUMNS, Duty, load_at, read_spectrum
 from monitor.calculator.lives import gear_lives, shortest
-from monitor.calculator.report import Report, build_report
+from monitor.calculator.report import USUAL_RATING_HOURS, DesignReport, build_report
 from monitor.calculator.sweep import DEFAULT_STEPS, Span, Sweep, sweep_load, sweep_shift
-from monitor.cli.common import find_design, json_option, print_json, print_table
-from monitor.errors import UsageError, printable
+from monitor.cli.common import given_config_path, json_option, print_json, print_table
+from monitor.config.designs import read_designs
+from monitor.config.load import find_config, load_config
+from monitor.errors import UsageError, printable, suggest
 
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 MAX_STEPS = 500
@@ -38,6 +42,15 @@ def _finite(_context: click.Context, _option: click.Parameter, given: float | Sp
     "--spectrum",
     type=click.Path(exists=True, dir_okay=False, path_type=Path),
     help=f"A load spectrum: CSV with {SPECTRUM_COLUMNS}.",
+)
+@click.option(
+    "--oil-temperature-c", type=click.FloatRange(-40, 200), callback=_finite, help="Default: the design's."
+)
+@click.option(
+    "--hours",
+    type=click.FloatRange(0, min_open=True),
+    callback=_finite,
+    help=f"The life that contact safety is rated for. Default: {USUAL_RATING_HOURS:,.0f}.",
 )
 @click.option(
     "--stage", metavar="NAME", help="The stage whose shifts change. Default: the one that ends first."
@@ -70,6 +83,8 @@ def command(
     power_kw: float | None,
     speed_rpm: float | None,
     spectrum: Path | None,
+    oil_temperature_c: float | None,
+    hours: float | None,
     stage: str | None,
     total_shift: float | None,
     pinion_shift: float | None,
@@ -93,9 +108,12 @@ def command(
     if plot and not plot.parent.is_dir():
         raise UsageError(f"--plot {plot}: there is no folder {plot.parent}")
 
-    design = find_design(name)
+    design, written = _find_design(name)
     duty = read_spectrum(spectrum, design) if spectrum else _steady_duty(design, power_kw, speed_rpm)
     try:
+        if oil_temperature_c is not None:
+            design = replace(design, oil=replace(design.lubricant, temperature_c=oil_temperature_c))
+            written |= {"oil.temperature_c"}
         if curvature:
             design = variants.with_curvature(design, curvature)
         stage = stage or _first_stage_to_end(design, duty)
@@ -104,7 +122,7 @@ def command(
     except DesignError as error:
         raise UsageError(f"design {name}: {error}") from None
 
-    report = build_report(model, duty)
+    report = build_report(model, duty, hours, written)
     sweep = None
     if swept in ("speed", "power"):
         sweep = sweep_load(model, duty.loads[0], swept == "speed", span, steps or DEFAULT_STEPS)
@@ -118,6 +136,16 @@ def command(
         print_json({**vars(report), "sweep": sweep if swept else None})
     else:
         _print_for_people(report, sweep if swept else None)
+
+
+def _find_design(name: str) -> tuple[Design, frozenset[str]]:
+    """A design of the config, and the keys that it gives. A built-in one needs no config."""
+    path = find_config(given_config_path())
+    config = load_config(path) if path else None
+    designs, written = (config.designs, config.written_keys) if config else read_designs({}, {}, Path())
+    if name not in designs:
+        raise UsageError(f"unknown design {name!r}; {suggest(name, designs)}")
+    return designs[name], written[name]
 
 
 def _steady_duty(design: Design, power_kw: float | None, speed_rpm: float | None) -> Duty:
@@ -143,7 +171,7 @@ def _reshifted(
     return variants.with_stage(design, variants.with_shifts(stage, pinion_shift, total))
 
 
-def _print_for_people(report: Report, sweep: Sweep | None) -> None:
+def _print_for_people(report: DesignReport, sweep: Sweep | None) -> None:
     _print_lines([text.verdict(report), *(f"Warning: {warning}" for warning in report.warnings)])
     for table in text.sweep_tables(sweep) if sweep else text.report_tables(report):
         click.echo()

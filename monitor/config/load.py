@@ -9,17 +9,16 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-import msgspec
 from msgspec.structs import replace
 
-from models.builtin import BUILT_IN_DESIGNS, BUILT_IN_MATERIALS
-from models.design import Design, DesignError, Material
+from models.design import Design
+from models.refusals import DesignError
 from models.train.gearbox import build_model
 from monitor.config import schema
 from monitor.config.convert import check_known, convert
+from monitor.config.designs import read_designs
 from monitor.config.schema import Config, Gearbox, GearboxSettings
 from monitor.config.sources import Source
-from monitor.domain.facts import gear_key
 from monitor.errors import UsageError, suggest
 
 _PLAIN_TABLES: dict[str, type] = {
@@ -104,16 +103,9 @@ def _build(tables: dict[str, Any], path: Path) -> Config:
     plain: dict[str, Any] = {
         key: convert(tables[key], kind, key, folder) for key, kind in _PLAIN_TABLES.items() if key in tables
     }
-    materials = dict(BUILT_IN_MATERIALS)
-    for name, table in _named_tables(tables, "material").items():
-        base = _as_table(materials[name]) if name in materials else {}
-        materials[name] = convert(base | table | {"name": name}, Material, f"material.{name}", folder)
-    # Built-in designs are read like any other, so that an extended material reaches them too.
-    design_tables = {name: _design_table(design) for name, design in BUILT_IN_DESIGNS.items()}
-    designs = {
-        name: _design(name, table, materials, folder)
-        for name, table in (design_tables | _named_tables(tables, "design")).items()
-    }
+    designs, written = read_designs(
+        _named_tables(tables, "material"), _named_tables(tables, "design"), folder
+    )
     notify = convert(tables.get("notify", []), tuple[schema.Notify, ...], "notify", folder)
     plain["notify"] = tuple(replace(each, name=each.name or str(at + 1)) for at, each in enumerate(notify))
     gearboxes = {
@@ -141,45 +133,14 @@ def _build(tables: dict[str, Any], path: Path) -> Config:
     except (ZoneInfoNotFoundError, ValueError, OSError):
         raise UsageError(f"timezone: {timezone!r} is unknown; use a name such as Europe/Kyiv") from None
     return Config(
-        path=path, timezone=timezone, designs=designs, gearboxes=gearboxes, sources=sources, **plain
+        path=path,
+        timezone=timezone,
+        designs=designs,
+        written_keys=written,
+        gearboxes=gearboxes,
+        sources=sources,
+        **plain,
     )
-
-
-def _as_table(value: object) -> dict[str, Any]:
-    table: dict[str, Any] = msgspec.json.decode(msgspec.json.encode(value))
-    return table
-
-
-def _design_table(design: Design) -> dict[str, Any]:
-    table = _as_table(design)
-    table["stage"] = table.pop("stages")
-    for stage in table["stage"]:
-        for gear in (stage["pinion"], stage["wheel"]):
-            if _as_table(BUILT_IN_MATERIALS.get(gear["material"]["name"])) == gear["material"]:
-                gear["material"] = gear["material"]["name"]
-    return table
-
-
-def _design(name: str, table: dict[str, Any], materials: dict[str, Material], folder: Path) -> Design:
-    where = f"design.{name}"
-    check_known(table, [key.replace("stages", "stage") for key in Design.__dataclass_fields__], where)
-    stages = table.pop("stage", None)
-    if not isinstance(stages, list) or not all(isinstance(stage, dict) for stage in stages):
-        raise UsageError(f"{where}: add its stages, each under [[{where}.stage]]")
-    for index, stage in enumerate(stages):
-        for role in ("pinion", "wheel"):
-            gear = stage.get(role)
-            if isinstance(gear, dict) and isinstance(material := gear.get("material"), str):
-                if material not in materials:
-                    raise UsageError(
-                        f"{where}.stage[{index}].{role}.material: {material!r} is unknown; "
-                        f"{suggest(material, materials)} Add your own under [material.NAME]"
-                    )
-                gear["material"] = _as_table(materials[material])
-    design = convert(table | {"name": name, "stages": stages}, Design, where, folder)
-    if len({gear_key(gear) for gear in design.gear_ids}) < len(design.gear_ids):
-        raise UsageError(f"{where}: two gears' ids share a storage key; rename one of the stages")
-    return design
 
 
 def _gearbox(

@@ -231,6 +231,8 @@ class Config(Struct, frozen=True, kw_only=True):
     notify: tuple[Notify, ...] = ()
     home_assistant: HomeAssistant | None = None
     designs: dict[str, Design] = field(default_factory=dict)
+    # For each design, the keys that were not left to their defaults.
+    written_keys: dict[str, frozenset[str]] = field(default_factory=dict)
     gearboxes: dict[str, Gearbox] = field(default_factory=dict)
     sources: tuple[Source, ...] = ()
 

@@ -13,7 +13,7 @@ GREY, MODIFIED, CARBURISED = (BUILT_IN_MATERIALS[name] for name in ("SCh21-40", 
 
 
 def factors(model):
-    return [root_factors(each.stage_model.geometry, each.tooth) for each in model.gears]
+    return [root_factors(each.sides[0].mesh.rated_geometry, each.tooth) for each in model.gears]
 
 
 def test_iso_factors_of_equal_gears():

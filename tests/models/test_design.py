@@ -7,12 +7,25 @@ import msgspec
 import pytest
 
 import models
-from models import BUILT_IN_DESIGNS, BUILT_IN_MATERIALS, Design, DesignError, Dynamics, Gear, Material, Stage
+from models import (
+    BUILT_IN_DESIGNS,
+    BUILT_IN_MATERIALS,
+    Design,
+    DesignError,
+    Dynamics,
+    Gear,
+    Material,
+    Oil,
+    Stage,
+)
 from tests.models.gearboxes import ER5, STEEL, VL10, design, gear, stage
 
-PARTS = (VL10, ER5.stages[0], ER5.stages[0].dynamics, ER5.gears[0], STEEL)
+PARTS = (VL10, ER5.stages[0], ER5.stages[0].dynamics, ER5.gears[0], STEEL, Oil())
 NUMBER_KEYS = [
-    (part, field.name) for part in PARTS for field in fields(part) if field.type in (int, float, float | None)
+    (part, field.name)
+    for part in PARTS
+    for field in fields(part)
+    if field.type in (int, float, int | None, float | None)
 ]
 
 
@@ -74,5 +87,5 @@ def test_public_names_exist_and_a_design_needs_no_numpy():
 
 def test_the_manual_lists_every_key_and_material():
     page = (Path(__file__).parents[2] / "docs" / "designs.md").read_text(encoding="utf-8")
-    keys = {field.name for part in (Design, Stage, Dynamics, Gear, Material) for field in fields(part)}
+    keys = {field.name for part in (Design, Stage, Dynamics, Gear, Material, Oil) for field in fields(part)}
     assert [name for name in (*keys - {"stages"}, *BUILT_IN_MATERIALS) if f"`{name}`" not in page] == []

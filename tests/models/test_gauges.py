@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from tests.models.gearboxes import gear, single
+from tests.models.gearboxes import gear, nrel_planetary, single
 
 SUN = single(
     gear(19, 0.617), gear(17, 0.8021), module_mm=45, face_width_mm=491, centre_distance_mm=863, tip_rounding=0
@@ -25,6 +25,7 @@ PINION, WHEEL = single(
         (SUN, "span", 3, 363.082, 0.175, 362.917),
         (SUN, "over_pins", 95, 1050.690, 0.175, 1050.390),
         (SUN, "chord", 64.317, 90.726, 0.175, 90.551),
+        (nrel_planetary().gears[2], "over_pins", 80, 2445.378, 0.430, 2446.539),
         (PINION, "span", 4, 154.167, 0.130, 154.045),
         (PINION, "over_pins", 28, 397.284, 0.130, 397.035),
         (PINION, "chord", 20.271, 26.857, 0.130, 26.727),
@@ -76,3 +77,13 @@ def test_a_thinning_limit_lowers_the_end_of_life_and_never_raises_it():
     wear = np.array([[0, 0], [low.end_depth_mm] * 2])
     assert low.first_limit(np.array([0.0, 100]), wear, math.inf, False) == (approx(50), "thinning")
     assert low.mates == (high.id,)
+
+
+def test_a_ring_and_a_bevel_gear_take_only_the_gauges_that_suit_them():
+    ring, bevel = nrel_planetary().gears[2], single(20, 40, layout="bevel", face_width_mm=10).gears[0]
+    x, y = (45 * values for values in ring.tooth.flank)
+    chord_mm = 2 * np.interp(ring.circles.tip - 50, y, x)
+    assert ring.thinning_mm("chord", chord_mm, 50) == approx(0, abs=0.005)
+    for tooth, method, words in ((ring, "span", "between pins"), (bevel, "over_pins", "suit a bevel")):
+        with pytest.raises(ValueError, match=words):
+            tooth.thinning_mm(method, 40, 3)

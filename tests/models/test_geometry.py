@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from models import DesignError
-from models.geometry.pair import contact_path, inverse_involute, involute, pair_geometry
+from models.geometry.pair import contact_path, inverse_involute, involute
 from models.train.contact import least_contact_length
-from tests.models.gearboxes import gear, single, stage, vl10
+from tests.models.gearboxes import gear, pair_geometry, single, stage, vl10
 
 
 @pytest.mark.parametrize(
@@ -88,7 +88,7 @@ def test_least_contact_length_against_counting_the_lines(contact_ratio, overlap)
 
 
 def test_arc_teeth_keep_the_spur_section_and_carry_load_as_two_helical_halves():
-    arc, spur = single(face_width_mm=40, arc_radius_mm=30).stages[0], single(face_width_mm=40).stages[0]
+    arc, spur = single(face_width_mm=40, arc_radius_mm=30).meshes[0], single(face_width_mm=40).meshes[0]
     geometry = arc.geometry
     assert geometry.circles == spur.geometry.circles
     assert geometry.overlap_ratio == pytest.approx((30 - math.sqrt(500)) / (2 * math.pi))

@@ -8,7 +8,6 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from models import BUILT_IN_MATERIALS
-from models.geometry.pair import pair_geometry
 from models.strength.pitting import ContactCurve, contact_curve
 from models.train.gearbox import PITTING
 from models.train.load_sharing import (
@@ -19,7 +18,7 @@ from models.train.load_sharing import (
     tooth_damage,
     unevenness,
 )
-from tests.models.gearboxes import STEEL, gear, run, single, stage
+from tests.models.gearboxes import STEEL, gear, pair_geometry, run, single, stage
 
 TOOTH_LINES = {"spur": {}, "helical": {"helix_angle_deg": 25}, "arc": {"arc_radius_mm": 12}}
 each_tooth_line = pytest.mark.parametrize("keys", TOOTH_LINES.values(), ids=TOOTH_LINES)
@@ -74,7 +73,7 @@ def test_against_a_plain_walk_through_every_engagement(keys):
             for sums, teeth in zip(patches, (18, 24), strict=True):
                 patch = (engagement % teeth, index, round(place, 6))
                 sums[patch] = sums.get(patch, 0) + (load / approach * curvature) ** 3 / (72 // teeth)
-    found = tooth_damage(geometry, engagement_gaps_um(pair), 2, np.array([approach]))
+    found = tooth_damage(geometry, engagement_gaps_um(geometry), 2, np.array([approach]))
     for sums, (damage,) in zip(patches, found, strict=True):
         worst = [
             max(value for patch, value in sums.items() if patch[0] == tooth) for tooth in range(len(damage))
@@ -106,9 +105,9 @@ def test_larger_errors_never_lower_it_and_load_evens_it_out(keys):
 @each_tooth_line
 def test_the_table_agrees_with_solving_at_the_load(keys):
     model = single(gear(20, pitch_error_sd_um=4), gear(30, pitch_error_sd_um=4), **keys)
-    geometry, torques = model.stages[0].geometry, np.geomspace(1, 1000, 25)
+    geometry, torques = model.meshes[0].geometry, np.geomspace(1, 1000, 25)
     approaches = 1000 * torques / geometry.circles[0].base / (17.2 * 16)
-    real = tooth_damage(geometry, engagement_gaps_um(geometry.stage), 0, approaches)[0].max(axis=1)
+    real = tooth_damage(geometry, engagement_gaps_um(geometry), 0, approaches)[0].max(axis=1)
     perfect = tooth_damage(geometry, np.zeros(1), 0, np.ones(1))[0].max()
     assert model.gears[0].k_h_alpha(torques) == approx(np.cbrt(real / perfect), rel=0.015)
 
@@ -134,7 +133,7 @@ def test_with_a_common_divisor_a_bad_tooth_meets_only_some_mates():
 def test_misalignment_loads_one_edge():
     # While the whole face touches, a single pair's edge slice takes f (1/2 - 1/2n) over the mean approach.
     model = single(18, 28, misalignment_um=1)
-    approach_um = 10_000 / model.stages[0].geometry.circles[0].base / (17.2 * 16)
+    approach_um = 10_000 / model.meshes[0].geometry.circles[0].base / (17.2 * 16)
     assert model.gears[0].k_h_alpha(10) == approx(1 + (15 / 32) / approach_um, rel=1e-3)
 
 
@@ -176,6 +175,6 @@ def test_pitting_damage_by_hand(torque_nm, slope):
 
 
 def test_a_pitch_point_shared_by_two_pairs_does_not_halve_the_pitting_load():
-    (model,) = single(gear(28, 0.5), gear(60, -0.5), tip_rounding=0).stages
+    (model,) = single(gear(28, 0.5), gear(60, -0.5), tip_rounding=0).meshes
     assert (model.path.pairs[model.path.roll == model.geometry.pitch_point] == 2).all()
     assert model.pitch_pressure_mpa == model.pressure_mpa[model.path.pairs == 1].max()

@@ -26,20 +26,25 @@ LOCOMOTIVE_CHECKS = {
 }
 
 
+def wear_at_ends(model, index):
+    (mesh,) = model.meshes
+    return mesh.sides[index].wear(mesh.path).per_pass_mm[ENDS]
+
+
 def wheel_wear_at_ends(*shifts):
-    return build_model(vl10(*shifts)).gears[1].wear.per_pass_mm[ENDS]
+    return wear_at_ends(build_model(vl10(*shifts)), 1)
 
 
 @pytest.mark.parametrize("shifts", LOCOMOTIVE_CHECKS)
 def test_locomotive_check_values(shifts):
     contact_ratio, length, pressure, pinion, wheel, life_off, life_scaled = LOCOMOTIVE_CHECKS[shifts]
     model = build_model(vl10(*shifts))
-    (stage,) = model.stages
+    (stage,) = model.meshes
     assert stage.geometry.contact_ratio == approx(contact_ratio, rel=1e-3)
     assert stage.contact_length_mm == approx(length, rel=1e-3)
     assert stage.pressure_mpa[ENDS] == approx(pressure, rel=1e-3)
-    assert model.gears[0].wear.per_pass_mm[ENDS] == approx(pinion, rel=1e-3, abs=0)
-    assert model.gears[1].wear.per_pass_mm[ENDS] == approx(wheel, rel=1e-3, abs=0)
+    assert wear_at_ends(model, 0) == approx(pinion, rel=1e-3, abs=0)
+    assert wear_at_ends(model, 1) == approx(wheel, rel=1e-3, abs=0)
     assert wear_life(build_model(vl10(*shifts, curvature="off"))) == approx(life_off, rel=1e-3)
     assert wear_life(model) == approx(life_scaled, rel=1e-3)
 
@@ -61,8 +66,8 @@ def test_locomotive_wear_after_1000_hours():
 
 def test_spur_check_values():
     model = build_model(MILL)
-    assert model.stages[0].geometry.contact_ratio == approx(1.3091, rel=1e-3)
-    assert model.stages[0].pressure_mpa.max() == approx(659.2, rel=1e-3)
+    assert model.meshes[0].geometry.contact_ratio == approx(1.3091, rel=1e-3)
+    assert model.meshes[0].pressure_mpa.max() == approx(659.2, rel=1e-3)
     assert wear_life(model) == approx(15_146, rel=2e-3)
 
 
@@ -127,7 +132,7 @@ def test_archard_by_hand():
 
 def test_the_chord_rule_meets_the_scaled_rule_where_its_factor_is_g_times_the_roll_squared():
     (traction,) = VL10.stages
-    geometry = build_model(VL10).stages[0].geometry
+    geometry = build_model(VL10).meshes[0].geometry
     pinion, wheel = (
         replace(each, chord_factor=0.09 * roll**2)
         for each, roll in zip(traction.gears, geometry.rolls(np.array(geometry.exit)), strict=True)
@@ -142,7 +147,7 @@ def test_the_chord_rule_meets_the_scaled_rule_where_its_factor_is_g_times_the_ro
         ({"curvature": "chord"}, "stage main: .*pinion.chord_factor"),
         ({"law": "archard"}, "'55F' has no archard_mm2_per_n"),
         (
-            {"wheel": gear(28, material=BUILT_IN_MATERIALS["SCh21-40"])},
+            {"wheel": gear(28, material=BUILT_IN_MATERIALS["SCh21-40"]), "law": "fatigue"},
             "give wear_resistance and wear_exponent",
         ),
     ],

@@ -33,7 +33,7 @@ def load(tmp_path, text):
         (MILL.replace("teeth = 18", "teeth = 2"), "design.mill.stage[0].pinion: teeth = 2 is out of range"),
         (MILL.replace("teeth = 18", "teeth = 10"), "interference"),
         (MILL.replace('"55F"', '"55G"'), "pinion.material: '55G' is unknown; did you mean '55F'?"),
-        (MILL.replace('"55F"', '"SCh21-40"'), "wear_resistance"),
+        (MILL.replace('"55F"', '"SCh21-40"').replace("module", 'law = "fatigue"\nmodule'), "wear_resistance"),
         ("[material.55F]\nhardnes_hb = 1", "material.55F.hardnes_hb; did you mean 'hardness_hb'?"),
         ("[mqtt\n", "line 1"),
     ],
