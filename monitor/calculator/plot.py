@@ -12,8 +12,9 @@ from matplotlib.figure import Figure
 from models.train.gearbox import GearboxModel
 from monitor.calculator.report import DesignReport, GearReport, StageReport
 from monitor.calculator.sweep import Sweep, SweepPoint, sweep_load
-from monitor.calculator.text import LIMIT_WORDS, VARIABLE_WORDS, hours_text, role, sweep_title, verdict
+from monitor.calculator.text import VARIABLE_WORDS, hours_text, role, sweep_title, verdict
 from monitor.calculator.variants import SPLITS
+from monitor.domain.reasons import LIMITS, Limit
 from monitor.errors import printable
 
 CURVE_STEPS = 300
@@ -27,7 +28,7 @@ _STYLE: dict[Any, object] = {
     "legend.fontsize": 9,
     "axes.titlesize": 11,
 }
-_LIMIT_MARKERS = {"wear_limit": "o", "thinning": "s", "bending": "X"}
+_LIMIT_MARKERS: dict[Limit, str] = {"wear_limit": "o", "thinning": "s", "bending": "X"}
 _SPLIT_MARKERS = dict(zip(SPLITS, "<>D^v", strict=True))
 
 
@@ -107,7 +108,7 @@ def _draw_sweep(axes: Axes, sweep: Sweep, curve: list[SweepPoint]) -> None:
         axes.plot(values, wear_lives, "--", color=GREY, zorder=1, label="to the wear limit alone")
     for limit, marker in _LIMIT_MARKERS.items():
         limited = [point for point in sweep.points if point.limited_by == limit]
-        mark(limited, marker, f"limited by {LIMIT_WORDS[limit]}", RED if limit == "bending" else BLUE, 5)
+        mark(limited, marker, f"limited by {LIMITS[limit]}", RED if limit == "bending" else BLUE, 5)
     mark([point for point in sweep.points if point.resonant], "o", "resonant", RED, 11, "none")
     for name, point in sweep.splits.items():
         mark([] if point.refused else [point], _SPLIT_MARKERS[name], SPLITS[name], "black", 8, "none")

@@ -9,9 +9,9 @@ import numpy as np
 from monitor.calculator.report import DesignReport, GearReport
 from monitor.calculator.sweep import Sweep, SweepPoint
 from monitor.calculator.variants import SPLITS
+from monitor.domain.reasons import LIMITS
 
 FLANK_ROWS = 9
-LIMIT_WORDS = {"wear_limit": "wear limit", "thinning": "30 % thinning", "bending": "bending"}
 VARIABLE_WORDS = {"pinion_shift": "pinion shift", "speed_rpm": "input speed, rpm", "power_kw": "power, kW"}
 
 _STAGE_ROWS = {
@@ -92,7 +92,7 @@ def verdict(report: DesignReport) -> str:
         return f"{duty_text(report)}{marked}: no limit is reached."
     return (
         f"{duty_text(report)}{marked}: life {hours_text(report.life_hours)} h, "
-        f"limited by {LIMIT_WORDS[report.limited_by]} of {report.gear}."
+        f"limited by {LIMITS[report.limited_by]} of {report.gear}."
     )
 
 
@@ -102,7 +102,7 @@ def _cell(part: object, key: str) -> object:
         return hours_text(value)
     if key in _DRAWING_SIZES:
         return f"{value:.3f}"
-    return LIMIT_WORDS[value] if key == "limited_by" else value
+    return LIMITS[value] if key == "limited_by" else value
 
 
 def _rows(labels: dict[str, str], parts: Sequence[object]) -> list[list[object]]:
@@ -170,7 +170,7 @@ def _point_cells(point: SweepPoint) -> list[object]:
         return [None] * 5 + [(point.refused or "").partition(":")[0]]
     return [
         hours_text(point.life_hours),
-        LIMIT_WORDS[point.limited_by],
+        LIMITS[point.limited_by],
         point.gear,
         hours_text(point.wear_life_hours),
         point.bending_safety,
