@@ -1,4 +1,4 @@
-"""Wear records to score the estimator on: four public sets, and seeded made-up families."""
+"""Wear records to score the estimator on: seven public sets, and seeded made-up families."""
 
 import csv
 import math
@@ -14,6 +14,9 @@ PUBLIC = {
     "lasers": ("meeker_gaaslaser.csv", ["unit"], "hours", "increase"),
     "metal": ("meeker_metalwear.csv", ["unit"], "cycles", "microns"),
     "belts": ("leadbetter_conveyor_belt.csv", ["belt", "measurement_pos"], "tonnes", "wear"),
+    "cracks": ("meeker_alloya_cracks.csv", ["part"], "usage", "wear"),
+    "resistors": ("meeker_resistors.csv", ["part"], "usage", "wear"),
+    "pits": ("kit_ballscrew_pits.csv", ["part"], "usage", "wear"),
 }
 
 
