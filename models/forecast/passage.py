@@ -13,21 +13,22 @@ PROBABILITIES = np.array([0.05, 0.5, 0.95])
 Z95 = float(ndtri(0.95))
 
 # What no reading so far can show. All are in log usage.
-WANDER = 0.2  # sd for each root of an e-fold of wear
-MODELLED_WANDER = 0.05  # the same against a model's clock, which already allows for changes of duty
+BEND = 0.45  # sd for each e-fold of wear to come: the curve's exponent may change
+UNSEEN_BEND = 0.9  # over the number of readings, for each root of an e-fold: few readings hide a bend
+MODELLED_BEND = 0.15  # what is left of both against a model's clock, which knows the shape and the duty
 
 # Three futures: the trend holds, it gives way to the lifetime mean rate, or late wear sets in.
 HOLDS_SHARE = 0.33  # of the first two
 # With a model the limit is deep wear, so the late stage fills ever more of what is left.
 LATE_ODDS_BY_DEPTH = (0.1, 0.26)  # when new, and at the limit
 # Otherwise the only hint is running-in: the first of three stages, of which late wear is the last.
-LATE_ODDS, LATE_AFTER_RUNNING_IN = 0.18, 0.2
+LATE_ODDS, LATE_AFTER_RUNNING_IN = 0.15, 0.4
 CLEAR_SLOWDOWN = 0.3  # in log rate, below the lifetime mean
 SHIFT = np.array([0.1, 0.065, -0.45])[:, None, None]
 SHIFT_SD = np.array([0.13, 0.0, 0.35])[:, None, None]
-# How much of a slowing outlasts the return to the mean: more if it is still going on.
-LASTING_SLOWDOWN, LASTING_STEP_DOWN = 0.3, 0.1
-PASSING_RISE = 0.5  # a smaller rise over the lifetime mean is likely to pass
+# A smaller departure from the lifetime mean rate is likely to pass, and more so on two or three readings.
+# Against a model's clock any slowing is, as the model has already allowed for the lasting kind.
+PASSING_CHANGE = 0.5
 
 
 def own_passage(trend: Trend, gaps: Floats, modelled: bool) -> Floats:
@@ -42,9 +43,9 @@ def own_passage(trend: Trend, gaps: Floats, modelled: bool) -> Floats:
     leverage = straight / (1 + power * straight) / -np.expm1(-stretch)
 
     slowed = by_trend - np.log(gap) + parts.log_lifetime_rate
-    passing = PASSING_RISE * (1 + 6 / len(trend.fitted) ** 2)  # more so on two or three readings
-    lasting = np.where(parts.power < 0.95, LASTING_SLOWDOWN, LASTING_STEP_DOWN)
-    back = np.where(slowed > 0, slowed / (np.abs(slowed) + lasting), np.exp(-((slowed / passing) ** 2)))
+    count = len(trend.fitted)
+    back = np.exp(-((slowed / (PASSING_CHANGE * (1 + 6 / count**2))) ** 2))
+    back[modelled & (slowed > 0)] = 1
     in_time = -np.expm1(-3 * np.exp(by_trend) / max(trend.usage, 1e-9 / trend.mean_rate))
 
     # Axes from here on: future, gap, part of the mixture. Late wear undoes any slowing, and keeps any rise.
@@ -52,8 +53,9 @@ def own_passage(trend: Trend, gaps: Floats, modelled: bool) -> Floats:
     mean = by_trend - back * slowed + SHIFT * np.sqrt(np.minimum(4 * gap, 1))
     variance = ((1 - back) * leverage) ** 2 * parts.log_rate_var + back * parts.lifetime_var
     variance += (0.2 * back * slowed) ** 2 + SHIFT_SD**2 + np.minimum(trend.jitter**2 / gap, 0.3)
-    variance += (MODELLED_WANDER if modelled else WANDER) ** 2 * (
-        0.16 + np.log1p(gap / max(trend.level, 0.1))
+    folds = np.log1p(gap / max(trend.level, 0.05))
+    variance += (
+        (MODELLED_BEND if modelled else 1) ** 2 * folds * (BEND**2 * folds + (UNSEEN_BEND / count) ** 2)
     )
     weight = (_future_odds(trend, modelled) * parts.weight).ravel()
     return _mixture_quantiles(weight, np.hstack(list(mean)), np.sqrt(np.hstack(list(variance))))
