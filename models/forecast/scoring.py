@@ -82,7 +82,9 @@ def score(outcomes: Iterable[tuple[Case, UsageForecast]]) -> Score:
     )
 
 
-def backtest(parts: Sequence[Pairs], *, sisters: bool = True, late: bool = False, forecast: Forecaster = forecast_usage) -> Score:
+def backtest(
+    parts: Sequence[Pairs], *, sisters: bool = True, late: bool = False, forecast: Forecaster = forecast_usage
+) -> Score:
     """Score every cut of every part, with all the other parts as its sisters or with none."""
     used = [[pair for pair in part if pair[0] > 0] for part in parts]
     return score(

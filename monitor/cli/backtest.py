@@ -3,7 +3,7 @@ from typing import Any
 
 import click
 
-from models.forecast.scoring import LEAST_GROWTH
+from models.forecast.scoring import LATE_CUT, LATE_LEAST_GROWTH
 from monitor.cli.backtest_file import read_parts
 from monitor.cli.common import current_states, get_config, json_option, open_site, print_json, print_table
 from monitor.errors import GearwatchError, UsageError, printable
@@ -17,6 +17,7 @@ inside   actual lives from p05 to p95; about 90 % is right
 could be what that share may truly be, given so few parts
 early    actual lives shorter than p05; about 5 % is right
 width    median p95 / p05
+loss     one figure for p05, p50 and p95, which charges for misses and for width; lower is better
 """
 
 
@@ -45,7 +46,7 @@ def command(
             raise UsageError(f"{given[0]} is for a file: gearwatch backtest FILE")
         with open_site(get_config()) as db:
             current_states(db)
-            outcomes = backtest.of_database(db, sisters=not no_sisters, ends_above_mm=ends_above)
+            outcomes = backtest.of_database(db, sisters=not no_sisters, ends_above_mm=ends_above, late=True)
         method = "Usage is the model's wear, so the duty that followed is taken as known."
         learnt = "Sisters showed only what had been measured by the time of each forecast."
     else:
@@ -53,9 +54,9 @@ def command(
         method, learnt = "", "Each part learnt from the other parts' whole records."
     method = f"{'No part learnt from sisters.' if no_sisters else learnt} {method}".strip()
 
-    total = backtest.summary(outcomes)
+    total = _summary(outcomes)
     kinds = {
-        kind: backtest.summary([outcome for outcome in outcomes if outcome.kind == kind])
+        kind: _summary([outcome for outcome in outcomes if outcome.kind == kind])
         for kind in sorted({outcome.kind for outcome in outcomes})
     }
     for note in notes:
@@ -63,13 +64,21 @@ def command(
     if as_json:
         print_json(total | {"kinds": kinds, "method": method, "notes": notes})
     elif outcomes:
-        _print_scores(kinds | {"all": total} if len(kinds) > 1 else kinds)
+        shown = kinds | {"all": total} if len(kinds) > 1 else kinds
+        _print_scores(shown)
+        click.echo(f"\nWith a late cut too, after {LATE_CUT:.0%} of the readings:")
+        _print_scores({kind: each["with_late_cut"] for kind, each in shown.items()})
         click.echo(f"{_LEGEND}\n{method}\n{_verdict(total)}")
     else:
         click.echo(
             "Nothing to score yet. That takes a part with two readings after some use, "
-            f"the later over {LEAST_GROWTH:g} times the earlier."
+            f"the later over {LATE_LEAST_GROWTH:g} times the earlier."
         )
+
+
+def _summary(outcomes: list[backtest.Outcome]) -> dict[str, Any]:
+    usual = [outcome for outcome in outcomes if not outcome.case.late]
+    return backtest.summary(usual) | {"with_late_cut": backtest.summary(outcomes)}
 
 
 def _of_file(
@@ -94,7 +103,7 @@ def _of_file(
             "If those are of different parts or places, add another --part"
         )
     kept = [pairs for pairs in parts if ends_above is None or pairs[-1][1] > ends_above]
-    return backtest.of_parts(kept, sisters=sisters), notes
+    return backtest.of_parts(kept, sisters=sisters, late=True), notes
 
 
 def _print_scores(scores: dict[str, dict[str, Any]]) -> None:
@@ -109,12 +118,14 @@ def _print_scores(scores: dict[str, dict[str, Any]]) -> None:
             "{:.0%} to {:.0%}".format(*each["coverage_range"]),
             f"{each['early']:.0%}",
             f"{each['width']:.1f}",
+            f"{each['loss']:.3f}",
             "" if each["enough"] else "too few",
         ]
         for kind, each in scores.items()
+        if each["cases"]
     ]
     print_table(
-        ["kind", "parts", "cases", "error", "ruler", "inside", "could be", "early", "width", ""], rows
+        ["kind", "parts", "cases", "error", "ruler", "inside", "could be", "early", "width", "loss", ""], rows
     )
 
 

@@ -60,18 +60,20 @@ def summary(outcomes: Sequence[Outcome]) -> dict[str, Any]:
     return figures | {"cases": len(outcomes), "parts": parts, "enough": enough}
 
 
-def of_parts(parts: Sequence[Pairs], *, sisters: bool) -> list[Outcome]:
+def of_parts(parts: Sequence[Pairs], *, sisters: bool, late: bool = False) -> list[Outcome]:
     """A file has no dates, so each part learns from the others' whole records."""
     used = [[pair for pair in part if pair[0] > 0] for part in parts]
     outcomes = []
-    for case in cut_cases(parts):
+    for case in cut_cases(parts, late=late):
         others = used[: case.part] + used[case.part + 1 :] if sisters else []
         others = others[:: -(-len(others) // MOST_FILE_SISTERS) or 1]
         outcomes.append(Outcome("all", case, forecast_usage(case.readings, case.limit, others)))
     return outcomes
 
 
-def of_database(db: Database, *, sisters: bool, ends_above_mm: float | None = None) -> list[Outcome]:
+def of_database(
+    db: Database, *, sisters: bool, ends_above_mm: float | None = None, late: bool = False
+) -> list[Outcome]:
     """Usage is the model's depth, as in the daemon. Sisters show only what was measured by the cut's time."""
     with db.connect() as connection:
         records = _records(connection)
@@ -79,7 +81,9 @@ def of_database(db: Database, *, sisters: bool, ends_above_mm: float | None = No
     for record in records:
         families[record.family].append(record)
     outcomes = []
-    for case in cut_cases([[(p.model_mm, p.wear_mm) for p in record.points] for record in records]):
+    for case in cut_cases(
+        [[(p.model_mm, p.wear_mm) for p in record.points] for record in records], late=late
+    ):
         if ends_above_mm is not None and case.limit <= ends_above_mm:
             continue
         own = records[case.part]

@@ -29,6 +29,22 @@ def test_a_series_is_cut_three_times_without_its_reading_at_zero():
     assert cut_cases([LINE[::-1]]) == [Case(0, LINE[1 : n + 1], 1.0, 10.0 - n) for n in (3, 5, 7)]
 
 
+def test_the_late_rule_adds_a_cut_and_keeps_less_growth():
+    *usual, late = cut_cases([LINE], late=True)
+    assert (usual, late) == (cut_cases([LINE]), Case(0, LINE[1:10], 1.0, 1.0, late=True))
+    assert [len(cut_cases([[(1, 1), (2, last)]], late=True)) for last in (1.01, 1.03)] == [0, 1]
+
+
+def test_the_loss_charges_each_quantile_by_its_side():
+    def loss(*quantiles):
+        return score([(Case(0, [(10, 1)], 2, 20), UsageForecast(*quantiles))]).loss
+
+    assert loss(20, 20, 20) == 0
+    assert loss(10, 20, 40) == pytest.approx(0.1 * math.log(2) / 3)
+    assert loss(40, 40, 40) == pytest.approx((0.95 + 0.5 + 0.05) * math.log(2) / 3)
+    assert loss(0, 20, 20) == pytest.approx(0.05 * math.log(1000) / 3)
+
+
 def test_equal_cuts_count_once():
     assert cut_cases([[], [(1, 1), (3, 2)]]) == [Case(1, [(1, 1)], 2, 2)]
 

@@ -71,6 +71,22 @@ def test_a_file_is_read_as_people_save_it(plain, tmp_path):
     assert scored(plain, "--no-sisters")["error"] > expected["error"]
 
 
+def test_the_late_cut_stands_beside_the_usual_figures(plain):
+    plain.write_text(lines([("part", "usage", "wear"), *(("A", n, n) for n in range(1, 21))]))
+    found = scored(plain)
+    late = found["with_late_cut"]
+    assert (found["cases"], late["cases"], found["kinds"]["all"]["with_late_cut"]) == (3, 4, late)
+    usual_table, late_table = run(plain).stdout.split("With a late cut")
+    assert f"{found['loss']:.3f}" in usual_table and f"{late['loss']:.3f}" in late_table
+
+
+def test_a_record_with_little_growth_counts_only_with_the_late_cut(plain):
+    plain.write_text("part,usage,wear\nA,100,1\nA,110,1.05\n")
+    found = scored(plain)
+    assert (found["cases"], found["loss"], found["with_late_cut"]["cases"]) == (0, None, 1)
+    assert "Too few cases" in run(plain).stdout
+
+
 def test_rows_that_cannot_be_used_are_counted(plain):
     plain.write_text(plain.read_text() + "A,5000,worn\nA,-1,0.1\n,10,0.1\nA,5000,\n\nA,5000,0,6\nA,inf,1\n")
     found = scored(plain)
