@@ -20,6 +20,7 @@ AlertKind = Literal[
     "wear_rate",
     "stale",
     "data_quality",
+    "oil_temperature",
 ]
 
 WHOLE_UNIT = "gearbox"

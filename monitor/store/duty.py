@@ -17,16 +17,19 @@ class Histogram(msgspec.Struct, array_like=True):
 
     scales: tuple[float, float, float, float] = (1.0, 1.0, 1.0, 1.0)
     cells: bytes = b""
+    # Each cell's oil temperature as a half float, NaN where unknown. Empty if none is known.
+    oil: bytes = b""
 
     def unpack(self) -> Floats:
-        """Rows of torque, speed and seconds.
+        """Rows of torque, speed, seconds and oil temperature.
 
         Damage goes as a power of torque, so a cell comes back as two halves, one spread to each side.
         """
         cells = np.frombuffer(self.cells, "<f2").reshape(4, -1) * np.array(self.scales)[:, None]
         torque_nm, spread_nm, speed_rpm, seconds = cells
         spread_nm = np.minimum(spread_nm, 0.999 * np.abs(torque_nm))
-        return np.hstack([[torque_nm + side * spread_nm, speed_rpm, seconds / 2] for side in (-1, 1)])
+        oil_c = np.frombuffer(self.oil, "<f2") if self.oil else np.full(len(seconds), np.nan)
+        return np.hstack([[torque_nm + side * spread_nm, speed_rpm, seconds / 2, oil_c] for side in (-1, 1)])
 
 
 class Sustained(msgspec.Struct, array_like=True, frozen=True):
@@ -49,6 +52,7 @@ class Carry(msgspec.Struct, array_like=True, frozen=True):
     load: float = 0.0
     changes: tuple[bool, ...] = ()
     lively: bool = False
+    hot: Sustained = Sustained()
 
 
 class SensorHour(msgspec.Struct, array_like=True):

@@ -30,7 +30,12 @@ def unusable_torque_nm(design: Design) -> float:
 
 
 def usable_exposure(
-    model: GearboxModel, torque_nm: Floats, speed_rpm: Floats, seconds: Floats, hour_of: Times | None = None
+    model: GearboxModel,
+    torque_nm: Floats,
+    speed_rpm: Floats,
+    seconds: Floats,
+    oil_c: Floats,
+    hour_of: Times | None = None,
 ) -> tuple[Floats, Floats]:
     """The exposure of each interval, and its seconds if they were left out as unusable.
 
@@ -46,7 +51,7 @@ def usable_exposure(
         )
         brief = np.bincount(hours, seconds * (size_nm > breaking_nm))[hours] < _BRIEF_OVERLOAD_S
         torque_nm = np.where(brief, np.clip(torque_nm, -breaking_nm, breaking_nm), torque_nm)
-    return model.exposure(torque_nm * usable, speed_rpm, seconds * usable), seconds * ~usable
+    return model.exposure(torque_nm * usable, speed_rpm, seconds * usable, oil_c), seconds * ~usable
 
 
 def pack_exposure(exposure: Floats) -> bytes:
@@ -78,13 +83,13 @@ def period_starts(time_us: Times, cuts_us: Times) -> Times:
 def load_hours(intervals: Intervals, cuts_us: Times, before: Carry, gearbox: Gearbox) -> Iterator[DutyHour]:
     model, key = build_model(gearbox.design), design_key(gearbox.design)
     time_us, torque_nm, speed_rpm = intervals.time_us, intervals.torque_nm, intervals.speed_rpm
-    start_us = period_starts(time_us, cuts_us)
+    oil_c, start_us = intervals.oil_temperature_c, period_starts(time_us, cuts_us)
     firsts = np.flatnonzero(np.append(True, start_us[1:] != start_us[:-1]))
     lasts = np.append(firsts[1:], len(time_us)) - 1
 
     running_s = np.where(speed_rpm != 0, intervals.known_us / 1e6, 0.0)
     turns = np.abs(speed_rpm) * running_s / 60
-    exposure, unusable_s = usable_exposure(model, torque_nm, speed_rpm, running_s, start_us)
+    exposure, unusable_s = usable_exposure(model, torque_nm, speed_rpm, running_s, oil_c, start_us)
     energy_kwh = np.abs(torque_nm) * turns * (unusable_s == 0) * (2 * math.pi / 3.6e6)
     columns = [intervals.is_sample, running_s, intervals.unobserved_us / 1e6, energy_kwh, turns, unusable_s]
     sums = np.add.reduceat(np.array(columns, np.float64), firsts, axis=1).T.tolist()
@@ -105,7 +110,7 @@ def load_hours(intervals: Intervals, cuts_us: Times, before: Carry, gearbox: Gea
             for at in first + _last_peaks(strain[span])
         ]
         histogram = to_histogram(
-            torque_nm[ran], speed_rpm[ran], running_s[ran], int(start_us[first]) // HOUR_US
+            torque_nm[ran], speed_rpm[ran], running_s[ran], oil_c[ran], int(start_us[first]) // HOUR_US
         )
         yield DutyHour(
             start_us=int(start_us[first]),

@@ -1,4 +1,4 @@
-"""Conditions that matter only when they last: resonance, load far past the rating, a dead sensor."""
+"""Conditions that matter only when they last: resonance, load far past the rating, hot oil, a dead sensor."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +11,7 @@ from monitor.store.duty import Carry, Sustained
 
 OVERRATED_TIMES_RATING = 4
 OVERRATED_S = 600
+HOT_S = 60
 FROZEN_S = STALLED_S = 3600
 # Torque that no gear would run on is telling so much sooner.
 _UNUSABLE_WEIGHT = 20
@@ -48,6 +49,7 @@ def carries(
     frozen = (lively[latest] | measured) & (unchanged & (loads != 0))[latest]
     frozen_s = np.minimum(running_s, _FROZEN_MOST_S_A_SAMPLE)
 
+    oil_c = intervals.oil_temperature_c
     lasting = (
         _sustained(
             model.is_resonant(speed_rpm),
@@ -74,6 +76,15 @@ def carries(
             ends,
             before.stalled,
         ),
+        # Oil cools at a standstill too, but only a reading shows that it has.
+        _sustained(
+            oil_c > gearbox.design.lubricant.limit_c,
+            ~np.isnan(oil_c) * intervals.known_us / 1e6,
+            oil_c,
+            HOT_S,
+            ends,
+            before.hot,
+        ),
     )
     return [
         Carry(
@@ -85,8 +96,9 @@ def carries(
             load=float(loads[at]),
             changes=tuple(changes[max(0, known + at - _LIVELY_WINDOW) : known + at].tolist()),
             lively=bool(lively[at]),
+            hot=hot,
         )
-        for running, at, resonant, overrated, frozen, stalled in zip(
+        for running, at, resonant, overrated, frozen, stalled, hot in zip(
             intervals.maybe_running[ends].tolist(), latest[ends].tolist(), *lasting, strict=True
         )
     ]
