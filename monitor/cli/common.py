@@ -5,7 +5,7 @@ import os
 import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -37,11 +37,14 @@ def get_config() -> Config:
 @contextmanager
 def open_site(config: Config) -> Iterator["Database"]:
     """The config's database, ready for use and knowing the config's gearboxes."""
-    from monitor.store import migrate, registration
+    from monitor.store import locks, migrate, registration, renaming
     from monitor.store.database import Database
 
     with Database(config) as db:
         migrate.prepare(db)
+        with ExitStack() as held:
+            held.callback((ours := locks.locks_for(db)).release)
+            renaming.take_over_former_ids(db, config.gearboxes.values(), ours)
         registration.register(db, config.gearboxes.values())
         yield db
 

@@ -8,8 +8,10 @@ from collections.abc import Sequence
 import click
 
 from monitor.cli.common import print_table
-from monitor.domain.state import Alert, GearboxState, GearState, NextInspection
+from monitor.domain.reasons import LIMITS
+from monitor.domain.state import Alert, GearboxState, GearState, NextInspection, Range
 from monitor.errors import printable
+from monitor.reports.words import running
 
 
 def print_fleet(states: Sequence[GearboxState]) -> None:
@@ -36,7 +38,7 @@ def print_gearbox(state: GearboxState) -> None:
         f"{state.id} ({state.design}): {state.severity}",
         f"as of {state.as_of}" if state.as_of else "no data yet",
         f"{state.samples:,} samples",
-        f"{state.operating_hours:,.1f} h run",
+        running(state, state.operating_hours, state.assumed_hours),
         f"{state.unobserved_hours:,.1f} h unobserved",
         share or "",
     ]
@@ -53,6 +55,15 @@ def print_gearbox(state: GearboxState) -> None:
         ["gear", "thinned %", "K_u", "bending safety", "pitting damage"],
         [[gear.id, *(f"{getattr(gear, key):.2f}" for key in keys)] for gear in gears],
     )
+    if any(gear.serial or gear.assumed_hours or gear.remaining_km for gear in gears):
+        click.echo()
+        print_table(
+            ["gear", "serial", "hours observed", "assumed", "km left (likely)"],
+            [
+                [each.id, each.serial, each.operating_hours, each.assumed_hours, _span(each.remaining_km)]
+                for each in gears
+            ],
+        )
     _print_legend(state.gears)
     notes: dict[str, list[str]] = {note: [] for note in state.notes}
     for gear in state.gears:
@@ -81,13 +92,16 @@ _LIFE_HEADERS = ("wear mm", "hours left (likely)", "due")
 
 
 def _life_cells(gear: GearState) -> list[object]:
-    left = gear.remaining_hours
     return [
-        f"{gear.id} by {gear.limited_by.replace('_', ' ')}",
-        f"{gear.wear_mm:.3f}{'' if gear.calibrated else '*'}",
-        f"{left.p05:,.0f} to {left.p95:,.0f} ({left.p50:,.0f})",
+        f"{gear.id} by {LIMITS[gear.limited_by]}",
+        f"{gear.wear_mm:.3f}{'' if gear.calibrated else '*'}{'~' * _is_mostly_assumed(gear)}",
+        _span(gear.remaining_hours),
         gear.due.p05,
     ]
+
+
+def _span(left: Range | None) -> str | None:
+    return None if left is None else f"{left.p05:,.0f} to {left.p95:,.0f} ({left.p50:,.0f})"
 
 
 def _when(inspection: NextInspection) -> object:
@@ -98,6 +112,12 @@ def _print_legend(gears: Sequence[GearState]) -> None:
     click.echo("\nHours left run from the 5 % to the 95 % bound. Due is the date of the first.")
     if not all(gear.calibrated for gear in gears):
         click.echo("* Not measured: true wear may be three times more or less.")
+    if any(map(_is_mostly_assumed, gears)):
+        click.echo("~ Most of its running was not observed, and is assumed.")
+
+
+def _is_mostly_assumed(gear: GearState) -> bool:
+    return gear.assumed_hours > gear.operating_hours
 
 
 def _limiting(state: GearboxState) -> GearState:

@@ -236,6 +236,13 @@ class Config(Struct, frozen=True, kw_only=True):
     gearboxes: dict[str, Gearbox] = field(default_factory=dict)
     sources: tuple[Source, ...] = ()
 
+    def __post_init__(self) -> None:
+        taken = {id: f"gearbox.{id}" for id in self.gearboxes}
+        for id, gearbox in self.gearboxes.items():
+            for old in gearbox.settings.former_ids:
+                if taken.setdefault(old, where := f"gearbox.{id}.former_ids") != where:
+                    raise UsageError(f"{where}: {old!r} is also in {taken[old]}; a history has one owner")
+
     @property
     def zone(self) -> ZoneInfo:
         return ZoneInfo(self.timezone)

@@ -17,7 +17,7 @@ from monitor.errors import GearwatchError, UsageError, printable
 from monitor.health import Health
 from monitor.mqtt.embedded import embedded_broker
 from monitor.mqtt.tls import tls_context
-from monitor.store import migrate, ownership, registration
+from monitor.store import migrate, ownership, registration, renaming
 from monitor.store.database import Database, DatabaseUnavailable
 from monitor.store.locks import AlreadyOwned, locks_for
 from monitor.times import pause
@@ -140,6 +140,7 @@ class Service:
                     self._db.check_intact(connection)
         migrate.prepare(self._db, create=starting, config_path=config.path)
         self._locks.check()
+        renaming.take_over_former_ids(self._db, config.gearboxes.values(), self._locks)
         session = ownership.take_over(
             self._db, self._locks, config.gearboxes, config.mqtt.client_id or self._session
         )

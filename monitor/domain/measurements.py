@@ -22,7 +22,7 @@ class Method(NamedTuple):
 METHODS = {
     method.name: method
     for method in (
-        Method("depth", "flank", "wear_mm", "depth at the deepest point of the flank"),
+        Method("depth", "flank", "wear_mm", "depth of wear at the deepest point"),
         Method("thickness", "tooth", "thickness_mm", "tooth thickness on the reference circle"),
         Method("span", "tooth", "span_mm", "span over several teeth", "span_teeth", "teeth spanned"),
         Method("over_pins", "tooth", "over_pins_mm", "size over two pins or balls", "pin_mm", "pin diameter"),

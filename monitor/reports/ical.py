@@ -56,5 +56,5 @@ def _description(task: Task) -> list[str]:
     if not task.calibrated and task.task == "replace":
         lines.append("This gear has not been measured, so the forecast is rough.")
     if task.stale:
-        lines.append("Telemetry has stopped, so wear is not being counted.")
+        lines.append("Telemetry has stopped, so the dates rest on its earlier use.")
     return lines

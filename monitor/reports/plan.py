@@ -6,10 +6,9 @@ from typing import Any, Literal
 
 from msgspec import Struct
 
+from monitor.domain.reasons import LIMITS, ORDINARY_VISITS
 from monitor.domain.state import GearboxState, GearState, Health
 
-_CAUSES = {"wear_limit": "wear limit", "thinning": "30 % thinning", "bending": "least bending safety"}
-_ORDINARY_REASONS = ("routine", "first measurement")
 _TOO_FAR = "over 100 years"
 
 
@@ -77,7 +76,7 @@ def _replacement(state: GearboxState, gear: GearState, today: date) -> Task:
     return Task(
         task="replace",
         gear=gear.id,
-        reason=_CAUSES[gear.limited_by],
+        reason=LIMITS[gear.limited_by],
         due_p50=due.p50,
         due_p95=due.p95,
         hours_p50=left.p50,
@@ -94,7 +93,7 @@ def _visit(state: GearboxState, today: date) -> Task:
     also = [
         f"{gear.id}: {gear.next_inspection.reason}"
         for gear in gears[1:]
-        if gear.next_inspection.reason not in _ORDINARY_REASONS
+        if gear.next_inspection.code not in ORDINARY_VISITS
     ]
     return Task(
         task="inspect",
@@ -110,7 +109,11 @@ def _when(state: GearboxState, due: date | None, hours: float, today: date) -> d
     no_date = None
     if due is None:
         no_date = (
-            "never seen running" if not state.operating_hours else "parked" if state.parked else _TOO_FAR
+            "never seen running"
+            if state.utilisation is None and not state.operating_hours
+            else "parked"
+            if state.parked
+            else _TOO_FAR
         )
     return {
         "gearbox": state.id,

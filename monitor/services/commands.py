@@ -29,6 +29,8 @@ _SAME_CHANGE_US = 600 * SECOND_US
 class Recorded(NamedTuple):
     readings: list[Inspection]
     state: GearboxState
+    # Whether a reading that names no part has the time of a replacement, and so is of the old gear.
+    went_to_old_gear: bool = False
 
 
 class Commands:

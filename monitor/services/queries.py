@@ -1,13 +1,16 @@
 """What the commands, the pages and the API ask. Asking works off stored facts, and adds none."""
 
 from collections.abc import Collection
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from monitor.config.schema import Config, GearboxSettings
+from monitor.config.schema import Config, Gearbox, GearboxSettings
+from monitor.domain.facts import Inspection
+from monitor.domain.measurements import METHODS
 from monitor.domain.state import Alert, GearboxState
 from monitor.engine.refresh import Refresher, catch_up
-from monitor.store import alerts, fleet, journal, ownership, registry
+from monitor.store import alerts, events, fleet, journal, ownership, registry
 from monitor.store.database import Database
 from monitor.times import DAY_US, SECOND_US, now_us
 
@@ -41,6 +44,27 @@ def what_if(db: Database, states: list[GearboxState], load_factor: float) -> lis
             gear.severity = real_gear.severity
         supposed.append(replace(state, severity=real.severity, stale=real.stale, alerts=real.alerts))
     return supposed
+
+
+class Gauge(NamedTuple):
+    method: str
+    # How it was set, and its error, by their fields' names.
+    settings: dict[str, float]
+
+
+def last_gauges(db: Database, gearbox: Gearbox) -> dict[str, Gauge]:
+    """What each gear was last measured with."""
+    with db.connect() as connection:
+        readings = [each for each in events.load(connection, gearbox.id, 0) if isinstance(each, Inspection)]
+    gauges = {}
+    for reading in readings:
+        for method in (METHODS[each.method] for each in reversed(reading.measurements)):
+            if method.target != "gear":
+                names, fields = filter(None, (method.setting, "sigma_mm")), reading.fields()
+                gauges[reading.gear] = Gauge(
+                    method.name, {name: fields[name] for name in names if fields[name]}
+                )
+    return gauges
 
 
 def list_alerts(db: Database, gearbox: str | None = None, *, cleared_too: bool = False) -> list[Alert]:

@@ -61,7 +61,15 @@ def announce(connection: Connection, alert: Alert, event: str, note: str, channe
     letters = [
         {"gearbox": alert.gearbox, "channel": channel, "payload": encode(alert)} for channel in channels
     ]
-    connection.execute(outbox.insert(), letters)
+    if letters:
+        connection.execute(outbox.insert(), letters)
+
+
+def gearbox_of(connection: Connection, alert_id: str) -> str | None:
+    """Not always the one that the id names, as a gearbox can be renamed."""
+    holds_id = alerts.c.payload.contains(f'"id":{msgspec.json.encode(alert_id).decode()}', autoescape=True)
+    rows = connection.execute(select(alerts.c.gearbox, alerts.c.payload).where(holds_id))
+    return next((gearbox for gearbox, payload in rows if _ALERT.decode(payload).id == alert_id), None)
 
 
 def encode(alert: Alert) -> str:

@@ -92,7 +92,7 @@ def stream(
         query = text(f"SELECT * FROM {source} ORDER BY {order} LIMIT :limit OFFSET :offset")
         with connection.execute(query, values, execution_options={"yield_per": 1000}) as result:
             columns = list(result.keys())
-            yield columns, (_plain(dict(zip(columns, row, strict=True))) for row in result)
+            yield columns, (plain(dict(zip(columns, row, strict=True))) for row in result)
 
 
 def count(db: Database, gearbox: str, kind: str, **which: Unpack[Which]) -> int:
@@ -138,7 +138,7 @@ def _bound(connection: Connection, time_us: int) -> str | datetime:
     return f"{moment:%Y-%m-%d %H:%M:%S}" if connection.dialect.name == "sqlite" else moment
 
 
-def _plain(row: Row) -> Row:
+def plain(row: Row) -> Row:
     for name in _TIMES & row.keys():
         if isinstance(value := row[name], str):
             row[name] = value.replace(" ", "T") + "Z"

@@ -15,6 +15,7 @@ from monitor.ingest.messages.payloads import InspectionPayload, MaintenancePaylo
 from monitor.reports.spreadsheet import csv_lines
 from monitor.services import queries
 from monitor.store import derived, history
+from monitor.store.part_history import PartHistory, Parts
 from monitor.times import parse_time
 from monitor.web import bodies
 from monitor.web.openapi import description, operation
@@ -100,7 +101,7 @@ def acknowledge(id: str, body: bodies.Acknowledgement) -> Alert:
 @operation(routes, f"{_BOX}/inspections")
 def inspect(id: str, body: InspectionPayload) -> bodies.RecordedReading:
     """Record a measurement"""
-    (reading,), state = site().commands.record(id, [body])
+    (reading,), state, _ = site().commands.record(id, [body])
     return bodies.RecordedReading([state], reading.id)
 
 
@@ -132,6 +133,20 @@ def record_meter(id: str, body: MeterPayload) -> bodies.Gearboxes:
 def withdraw_meter(id: str, body: bodies.MeterWithdrawal) -> bodies.Gearboxes:
     """Withdraw a wrong meter reading"""
     return bodies.Gearboxes([site().commands.withdraw_meter(id, body.time, body.meter)])
+
+
+@operation(routes, "/parts")
+def list_parts() -> Parts:
+    """The parts that have a serial number, those on the shelf first"""
+    site().freshen()
+    return site().parts(None)
+
+
+@operation(routes, "/parts/<path:serial>")
+def get_part(serial: str) -> PartHistory | Parts:
+    """One part, with its fittings and readings"""
+    site().freshen()
+    return site().parts(serial)
 
 
 @operation(routes, "/openapi.json")

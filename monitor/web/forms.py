@@ -1,43 +1,61 @@
-"""The forms. A refused one comes back as it was filled in, with the reason."""
+"""The forms. Their fields are the payloads'. A refused one comes back filled in, with the reason."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import datetime
+from itertools import zip_longest
 from typing import Any, TypeVar
 
 import msgspec
-from flask import Blueprint, redirect, render_template, request, url_for
+from flask import Blueprint, Response, make_response, redirect, render_template, request, url_for
 from flask.typing import ResponseReturnValue
 
 from models.train.gearbox import build_model
+from monitor.domain.facts import METERS
+from monitor.domain.measurements import METHODS, MM_PER_INCH, in_millimetres, inch_field
 from monitor.errors import GearwatchError, Refused, UsageError
-from monitor.ingest.messages.payloads import InspectionPayload, MaintenancePayload
+from monitor.ingest.messages.payloads import InspectionPayload, MaintenancePayload, MeterPayload
+from monitor.services import queries
 from monitor.web.site import site
 
 routes = Blueprint("forms", __name__, url_prefix="/gearboxes/<gearbox:id>")
 
-Payload = TypeVar("Payload", InspectionPayload, MaintenancePayload)
+Payload = TypeVar("Payload", bound=MeterPayload)
+Fields = dict[str, str]
 
-_LENGTHS = {"wear_mm": "the depth of wear", "thickness_mm": "the thickness", "sigma_mm": "the gauge's error"}
+_GAUGES = {name: method for name, method in METHODS.items() if method.target != "gear"}
+# A visit has these once, and the rest once for each reading.
+_OF_A_VISIT = ("time", *METERS)
+_OF_A_READING = ("gauge", *(name for name in InspectionPayload.__struct_fields__ if name not in _OF_A_VISIT))
+_NUMBERS = {"_mm": "millimetres", "_in": "inches", "_pct": "percent", "_meter": "hours", "_km": "kilometres"}
+_REMEMBERED_S = 400 * 86400
 
 
 @routes.route("/inspection", methods=["GET", "POST"])
 def inspection(id: str) -> ResponseReturnValue:
-    def store() -> None:
-        payload = _filled(InspectionPayload)
-        given = [name for name in ("wear_mm", "thickness_mm") if getattr(payload, name) is not None]
-        if not given and payload.pitting is None:
-            raise Refused("give the depth of wear or the thickness, or say whether there are pits")
-        if len(given) > 1:
-            raise Refused("give the depth of wear or the thickness, not both")
-        site().commands.record(id, [payload])
-
-    return _form(id, "inspection", store)
+    gauges = {
+        gear: _gauge_fields(last) for gear, last in queries.last_gauges(site().db, site().spec(id)).items()
+    }
+    columns = zip_longest(*map(request.form.getlist, _OF_A_READING), fillvalue="")
+    rows = [_given(dict(zip(_OF_A_READING, row, strict=True))) for row in columns]
+    gear, more = request.args.get("gear", ""), request.form.get("more")
+    if not rows:
+        # Until the gear is chosen, only the kind of gauge is known.
+        usual = {"gauge": next((each["gauge"] for each in gauges.values()), "")}
+        rows = [{"gear": gear, **gauges.get(gear, usual)}]
+    elif more == "tooth":
+        changing = {"tooth", "note", "pitting", *_spellings(*(each.field for each in METHODS.values()))}
+        rows.append({name: text for name, text in rows[-1].items() if name not in changing})
+    elif more:
+        seen = {row.get("gear") for row in rows}
+        gear = next((each for each in site().spec(id).design.gear_ids if each not in seen), "")
+        rows.append({"gear": gear, **gauges.get(gear, {"gauge": rows[-1].get("gauge", "")})})
+    return _form(id, "inspection", lambda: _visit(rows), rows=rows, gauges=gauges, methods=_GAUGES)
 
 
 @routes.route("/maintenance", methods=["GET", "POST"])
 def maintenance(id: str) -> ResponseReturnValue:
-    return _form(id, "maintenance", lambda: site().commands.record(id, [_filled(MaintenancePayload)]))
+    return _form(id, "maintenance", lambda: [_payload(MaintenancePayload, _given(request.form))])
 
 
 @routes.post("/acknowledgement")
@@ -49,51 +67,103 @@ def acknowledgement(id: str) -> ResponseReturnValue:
 @routes.post("/withdrawal")
 def withdrawal(id: str) -> ResponseReturnValue:
     site().spec(id)
-    form = request.form
+    form, commands = request.form, site().commands
     if "reading" in form:
-        site().commands.withdraw_inspection(id, form["reading"], form.get("reason", ""))
+        commands.withdraw_inspection(id, form["reading"], form.get("reason", ""))
+    elif "meter" in form:
+        commands.withdraw_meter(
+            id, form["time"], next((each for each in METERS if each == form["meter"]), None)
+        )
     else:
-        site().commands.withdraw_maintenance(id, form["gear"], form["time"])
+        commands.withdraw_maintenance(id, form["gear"], form["time"])
     return _done(id, "withdrawal")
 
 
-def _form(id: str, name: str, store: Callable[[], object]) -> ResponseReturnValue:
+def _form(
+    id: str, name: str, entries: Callable[[], list[MeterPayload]], **more: object
+) -> ResponseReturnValue:
     spec, error, status = site().spec(id), None, 200
     # The time is part of the form, so that sending it twice records one event.
-    now = datetime.now(site().config.zone)
-    filled = {"gear": request.args.get("gear", ""), "time": f"{now:%Y-%m-%dT%H:%M:%S}"}
-    if request.method == "POST":
+    filled = {"time": f"{datetime.now(site().config.zone):%Y-%m-%dT%H:%M:%S}"} | request.values.to_dict()
+    if request.method == "POST" and "more" not in request.form:
         try:
-            store()
+            recorded = site().commands.record(id, entries())
         except GearwatchError as refusal:
-            filled, error = request.form.to_dict(), str(refusal)
-            status = 400 if isinstance(refusal, UsageError) else 503
+            error, status = str(refusal), 400 if isinstance(refusal, UsageError) else 503
         else:
-            return _done(id, name)
-    gears = build_model(spec.design).gears
-    return render_template(f"{name}.html", id=id, gears=gears, filled=filled, error=error), status
+            return _done(id, "old_gear" if recorded.went_to_old_gear else name)
+    gears, unit = build_model(spec.design).gears, _unit()
+    page = render_template(f"{name}.html", id=id, gears=gears, filled=filled, error=error, unit=unit, **more)
+    response: Response = make_response(page, status)
+    response.set_cookie("gearwatch_unit", unit, _REMEMBERED_S, httponly=True, samesite="Lax")
+    return response
 
 
 def _done(id: str, what: str) -> ResponseReturnValue:
     return redirect(url_for("pages.gearbox", id=id, done=what), 303)
 
 
-def _filled(shape: type[Payload]) -> Payload:
-    given: dict[str, Any] = {
-        name: text for name in shape.__struct_fields__ if (text := request.form.get(name, "").strip())
-    }
+def _unit() -> str:
+    return "in" if request.args.get("unit", request.cookies.get("gearwatch_unit")) == "in" else "mm"
+
+
+def _spellings(*names: str | None) -> set[str]:
+    return {each for name in names if name for each in (name, inch_field(name)) if each}
+
+
+def _given(fields: Mapping[str, str]) -> Fields:
+    return {name: text.strip() for name, text in fields.items() if text.strip()}
+
+
+def _gauge_fields(gauge: queries.Gauge) -> Fields:
+    """As the form shows them."""
+    fields = {"gauge": gauge.method}
+    for name, value in gauge.settings.items():
+        inches = inch_field(name) if _unit() == "in" else None
+        fields[inches or name] = f"{value / MM_PER_INCH if inches else value:.7g}"
+    return fields
+
+
+def _visit(rows: list[Fields]) -> list[MeterPayload]:
+    """A reading that was left blank is no reading."""
+    visit = _given({name: request.form.get(name, "") for name in _OF_A_VISIT})
+    entries: list[MeterPayload] = []
+    for number, row in enumerate(rows, 1):
+        # What was typed for another gauge is hidden, and must not count.
+        others = [each for name, each in _GAUGES.items() if row.get("gauge", name) != name]
+        hidden = _spellings(*(name for each in others for name in (each.field, each.setting)))
+        fields = {name: text for name, text in row.items() if name not in hidden}
+        sizes = [each.name for each in _GAUGES.values() if _spellings(each.field) & fields.keys()]
+        try:
+            if len(sizes) > 1:
+                raise Refused(f"give the {sizes[0]} or the {sizes[1]}, not both")
+            if sizes or fields.keys() & {"pitting", "pitted_pct"}:
+                entries.append(_payload(InspectionPayload, fields | visit))
+            elif "note" in fields or not (entries or len(rows) > number or visit.keys() & METERS):
+                raise Refused("give the depth of wear or another measurement, or say whether there are pits")
+        except Refused as refusal:
+            raise Refused(f"reading {number}: {refusal}" if len(rows) > 1 else str(refusal)) from None
+    return entries or [_payload(MeterPayload, visit)]
+
+
+def _payload(shape: type[Payload], fields: Fields) -> Payload:
+    given: dict[str, Any] = {name: fields[name] for name in shape.__struct_fields__ if name in fields}
     for name in ("gear", "time"):
-        if name not in given:
+        if name in shape.__struct_fields__ and name not in given:
             raise Refused(f"choose the {name}")
-    given |= {name: _millimetres(given[name], what) for name, what in _LENGTHS.items() if name in given}
+    for name, text in given.items():
+        if unit := _NUMBERS.get(name[name.rfind("_") :]):
+            given[name] = _number(text, name, unit)
     try:
-        return msgspec.convert(given, shape, strict=False)
+        return msgspec.convert(in_millimetres(given), shape, strict=False)
     except msgspec.ValidationError as error:
         raise Refused(f"malformed: {error}") from None
 
 
-def _millimetres(text: str, what: str) -> float:
-    """With a point or, as many phones have it, a comma."""
-    if not re.fullmatch(r"[-+]?(\d+[.,]?\d*|[.,]\d+)", text):
-        raise Refused(f"{what} must be a number of millimetres, such as 0.45, and is {text[:30]!r}")
+def _number(text: str, name: str, unit: str) -> float:
+    """With a point or, as many phones have it, a comma. A meter's 12,345 could be either."""
+    if not re.fullmatch(r"[-+]?(\d+[.,]?\d*|[.,]\d+)", text) or (
+        name in METERS and re.search(r"[.,]\d{3}$", text)
+    ):
+        raise Refused(f"{name} must be a number of {unit} without thousands marks, and is {text[:30]!r}")
     return float(text.replace(",", "."))

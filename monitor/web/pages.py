@@ -44,9 +44,16 @@ def gearbox(id: str) -> str:
         stale=bool(queries.stale_ids(db, site().config, id)),
         notice=notice,
         charts=_charts(id),
-        histories={kind: _newest(id, kind) for kind in ("inspections", "maintenance", "alerts")},
+        histories={kind: _newest(id, kind) for kind in ("inspections", "maintenance", "meters", "alerts")},
         kinds=history.KINDS,
     )
+
+
+@routes.get("/parts")
+def parts() -> str:
+    """A serial is in the query, as it may hold a slash."""
+    notice, serial = site().freshen_briefly(), request.args.get("serial")
+    return render_template("parts.html", found=site().parts(serial), serial=serial, notice=notice)
 
 
 def _charts(id: str) -> dict[str, dict[str, object]]:

@@ -13,7 +13,7 @@ from monitor.errors import GearwatchError, UsageError
 from monitor.health import Health
 from monitor.services import queries
 from monitor.services.commands import Commands
-from monitor.store import registry
+from monitor.store import part_history, registry
 from monitor.store.database import Database
 from monitor.web.guard import Guard
 
@@ -35,6 +35,13 @@ class Site:
                 return registry.load_spec(connection, gearbox)
             except UsageError as error:
                 raise NotFound(str(error)) from None
+
+    def parts(self, serial: str | None) -> part_history.Parts:
+        """All of them, or one with its history."""
+        try:
+            return part_history.history(self.db, serial) if serial else part_history.parts(self.db)
+        except UsageError as error:
+            raise NotFound(str(error)) from None
 
     def state(self, gearbox: str) -> GearboxState:
         if not (found := stored_states(self.db, [gearbox])):

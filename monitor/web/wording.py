@@ -4,26 +4,24 @@ from collections.abc import Callable
 from datetime import date, datetime
 from typing import Any
 
+from monitor.domain.reasons import LIMITS
 from monitor.domain.state import GearboxState, GearState
+from monitor.reports.words import ENDLESS_HOURS, finding, hours, rounded
 from monitor.times import SECOND_US, now_us, parse_time, to_datetime
 from monitor.web.site import site
 
-CAUSES = {"wear_limit": "wear limit", "thinning": "30 % thinning", "bending": "least bending safety"}
 SEVERITIES = {"critical": "Critical", "warning": "Warning", "ok": "OK"}
 GROUPS = SEVERITIES | {"stale": "Stale data", "unmeasured": "Uncalibrated"}
 DONE = {
     "inspection": "The inspection is recorded.",
+    "old_gear": "Recorded. A reading from the time of a replacement, or before, went to the old gear. "
+    "If it is of the one that went in, withdraw it, and give that one's serial with it.",
     "maintenance": "The change is recorded.",
     "acknowledgement": "The alert is acknowledged.",
     "withdrawal": "The entry is withdrawn, and no longer counts.",
 }
 
-_ENDLESS_HOURS = 1e6
 _CLOCK_SLACK_S = 300
-
-
-def hours(value: float) -> str:
-    return "over 1,000,000" if value > _ENDLESS_HOURS else f"{float(f'{value:.3g}'):,.0f}"
 
 
 def mm(value: float) -> str:
@@ -88,38 +86,26 @@ def forecast(state: GearboxState, gear: GearState) -> str:
     else:
         source = "the model and its sister gears" if gear.sisters else "the model alone"
         basis = f"Going by {source}, it is worn about {mm(gear.wear_mm)} mm deep"
-    limit = {
-        "wear_limit": f"its wear limit of {gear.wear_limit_mm or 0:g} mm",
-        "thinning": "the limit of 30 % thinner teeth",
-        "bending": "its least bending safety",
-    }[gear.limited_by]
+    if gear.assumed_hours >= 0.5:
+        share = 100 * gear.assumed_hours / (gear.assumed_hours + gear.operating_hours)
+        basis += f" ({percent(share)} of its running is assumed, not observed)"
+    depth = f" of {gear.wear_limit_mm:g} mm" if gear.limited_by == "wear_limit" and gear.wear_limit_mm else ""
+    limit = f"its {LIMITS[gear.limited_by]}{depth}"
     if life.p50 == 0:
         if gear.limited_by == "bending":
             return f"{basis}, and at its recent load its teeth are already below {limit}."
         return f"{basis} and has reached {limit}."
-    if life.p05 > _ENDLESS_HOURS:
+    if life.p05 > ENDLESS_HOURS:
         return f"{basis}, and at its recent load no limit is in sight."
-    load = "recent" if state.operating_hours else "rated"
-    likely = f"{hours(life.p50)} operating hours" + (f" ({gear.due.p50:%B %Y})" if gear.due.p50 else "")
+    load = "recent" if state.operating_hours else "assumed" if state.assumed_hours else "rated"
+    likely = f"{hours(life.p50)} operating hours"
+    likely += f" or {rounded(gear.remaining_km.p50)} km" if gear.remaining_km else ""
+    likely += f" ({gear.due.p50:%B %Y})" if gear.due.p50 else ""
     if life.p05 == 0:
         early = "may be there already"
     else:
         early = f"possibly in {hours(life.p05)}" + (f" ({day(gear.due.p05)})" if gear.due.p05 else "")
     return f"{basis}, and at its {load} load it will likely reach {limit} in {likely}, but {early}."
-
-
-def finding(inspection: dict[str, Any]) -> str:
-    """A row of the history of inspections."""
-    forms = {
-        "wear_mm": "{:g} mm deep",
-        "thickness_mm": "{:g} mm thick",
-        "sigma_mm": "±{:g} mm",
-        "flank": "{} flank",
-    }
-    found = [form.format(inspection[name]) for name, form in forms.items() if inspection[name] is not None]
-    if inspection["pitting"] is not None:
-        found.append("pits seen" if inspection["pitting"] else "no pits")
-    return ", ".join(found)
 
 
 def sentence(text: str) -> str:
@@ -130,5 +116,5 @@ def sentence(text: str) -> str:
 
 FILTERS: dict[str, Callable[..., Any]] = {
     each.__name__: each
-    for each in (hours, mm, percent, safety, finding, day, moment, age, from_today, sentence)
+    for each in (hours, rounded, mm, percent, safety, finding, day, moment, age, from_today, sentence)
 }

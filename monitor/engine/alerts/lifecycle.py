@@ -109,8 +109,7 @@ def _change(
 
 def acknowledge(connection: Connection, alert_id: str, note: str = "") -> Alert:
     """A second acknowledgement changes nothing. One of an overload also clears it."""
-    gearbox_id = alert_id.rsplit(":", 3)[0]
-    if gearbox_id in registry.active_ids(connection):
+    if gearbox_id := alerts.gearbox_of(connection, alert_id):
         registry.lock(connection, gearbox_id)
         gearbox = registry.load_spec(connection, gearbox_id)
         for episode in alerts.episodes(connection, gearbox_id).values():

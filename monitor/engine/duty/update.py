@@ -3,14 +3,13 @@
 from itertools import accumulate, takewhile
 
 import numpy as np
-from sqlalchemy import Connection
 
 from monitor.config.schema import Gearbox
 from monitor.domain.channels import LAST_LOAD_KIND
 from monitor.domain.facts import WEAR_MM, Event, Maintenance
 from monitor.engine.duty import hourly
 from monitor.engine.duty.intervals import Times, split_at, to_intervals
-from monitor.store import duty, events, samples
+from monitor.store import Connection, duty, events, samples
 from monitor.store.duty import Carry, DutyHour
 from monitor.times import FOREVER_US, HOUR_US, floor_hour
 

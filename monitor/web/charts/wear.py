@@ -9,13 +9,14 @@ import numpy as np
 from models.arrays import Floats
 from models.forecast.remaining import LONGEST_HOURS
 from monitor.domain.facts import FLANKS
+from monitor.domain.reasons import LIMITS, Limit
 from monitor.engine.wear.assessment import Assessment, GearOutlook, calendar_hours
 from monitor.engine.wear.readings import flank_points
 from monitor.store import Connection
 from monitor.store.fleet import wear_curve
 from monitor.times import HOUR_US, iso
 from monitor.web.charts.axes import Axis, calendar, from_zero, points
-from monitor.web.wording import CAUSES, mm
+from monitor.web.wording import mm
 
 _MOST_POINTS = 200
 _FORECAST_POINTS = 60
@@ -67,7 +68,7 @@ def wear_chart(
         x = from_zero(past[-1] + reach_hours)
 
     worse = outlook.wear_mm.max(axis=2)
-    limits = {} if gear.wear_limit_mm is None else {"wear_limit": gear.wear_limit_mm}
+    limits: dict[Limit, float] = {} if gear.wear_limit_mm is None else {"wear_limit": gear.wear_limit_mm}
     if gear.limited_by not in limits and 0 < life.p50 < LONGEST_HOURS:
         limits[gear.limited_by] = float(np.interp(life.p50, assessment.hours, worse[1]))
     believed = [point.wear_mm for _, point in readings if point != outlook.doubted]
@@ -107,7 +108,7 @@ def wear_chart(
         forecast=line(ahead_x, middle),
         band=line(ahead_x + ahead_x[::-1], np.append(high, low[::-1])),
         marks=marks,
-        limits=[(y.at(depth), f"{CAUSES[cause]}, {mm(depth)} mm") for cause, depth in limits.items()],
+        limits=[(y.at(depth), f"{LIMITS[cause]}, {mm(depth)} mm") for cause, depth in limits.items()],
         end=(y.at(limits[gear.limited_by]), early, likely, late) if ends else None,
     )
 

@@ -52,4 +52,24 @@ document.getElementById("filter")?.addEventListener("input", (event) => {
   schedule(200);
 });
 
+// A reading shows only its gauge's fields, and a gear brings the gauge that it was last measured with.
+for (const reading of document.querySelectorAll("fieldset.reading")) {
+  const { gear, gauge } = reading.elements;
+  const gauges = JSON.parse(reading.dataset.gauges);
+  const show = () => {
+    for (const part of reading.querySelectorAll(".gauge")) part.hidden = part.dataset.gauge !== gauge.value;
+  };
+  gear.addEventListener("change", () => {
+    // Not once a value is typed, which another gauge would hide.
+    if (reading.querySelector(".gauge:not([hidden]) input").value) return;
+    for (const name of Object.values(gauges).flatMap(Object.keys)) {
+      if (name !== "gauge") reading.elements[name].value = "";
+    }
+    for (const [name, text] of Object.entries(gauges[gear.value] ?? {})) reading.elements[name].value = text;
+    show();
+  });
+  gauge.addEventListener("change", show);
+  show();
+}
+
 document.addEventListener("click", (event) => event.target.id === "print" && print());

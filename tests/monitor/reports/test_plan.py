@@ -55,7 +55,7 @@ def test_a_parked_gear_without_hours_is_overdue_and_a_far_one_is_later(sqlite_fl
     known["siding"]["gears"][0]["remaining_hours"]["p05"] = 0
     known["loco"]["gears"][0]["due"]["p05"] = None
     known["loco"]["stale"] = True
-    known["hard"]["gears"][1]["next_inspection"]["reason"] = "follow the faster wear"
+    known["hard"]["gears"][1]["next_inspection"] |= {"reason": "follow the faster wear", "code": "faster"}
     tasks = plan(msgspec.convert(list(known.values()), list[GearboxState]), day(0))
     assert (tasks[2].gearbox, tasks[2].overdue, tasks[2].due) == ("siding", True, None)
     assert tasks[3].reason == "routine; main.wheel: follow the faster wear"

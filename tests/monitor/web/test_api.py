@@ -149,6 +149,7 @@ def test_openapi_describes_every_route_and_what_it_answers(site, web):
 
     change = {"gear": PINION, "time": START + HOUR}
     reading = client.post(f"{BOX}/inspections", json=READING).json["reading"]
+    client.post(f"{BOX}/inspections", json=READING | {"serial": "A/1"})
     sent = {"inspect": READING | {"wear_mm": 0.31}, "withdrawInspection": {"id": reading}, "acknowledge": {}}
     sent |= {"maintain": change | {"action": "replace"}, "withdrawMaintenance": change}
     sent |= {"recordMeter": {"time": START, "hour_meter": 10}, "withdrawMeter": {"time": START}}
@@ -156,7 +157,9 @@ def test_openapi_describes_every_route_and_what_it_answers(site, web):
         ((method, operation),) = methods.items()
         id = client.get("/api/v1/alerts").json["alerts"][0]["id"] if "/alerts/" in path else "loco"
         body = sent.get(operation["operationId"])
-        answer = client.open(path.format(id=id, kind="wear", name="state"), method=method, json=body)
+        answer = client.open(
+            path.format(id=id, kind="wear", name="state", serial="A/1"), method=method, json=body
+        )
         assert answer.status_code == 200 and answer.mimetype in operation["responses"]["200"]["content"]
         if body is not None:
             check(body, operation["requestBody"])

@@ -1,0 +1,57 @@
+"""Figures and findings in words, alike on pages and in commands. None has more digits than it deserves."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from monitor.domain.measurements import METHODS
+from monitor.domain.reasons import BASES
+from monitor.domain.state import GearboxState
+
+ENDLESS_HOURS = 1e6
+
+_FINDINGS = {
+    "tooth": "tooth {tooth}",
+    "wear_mm": "{wear_mm:g} mm deep",
+    "thickness_mm": "{thickness_mm:g} mm thick",
+    "sigma_mm": "±{sigma_mm:g} mm",
+    "flank": "{flank} flank",
+    "mate": "with {mate}",
+    "serial": "part {serial}",
+}
+
+
+def rounded(value: float) -> str:
+    return f"{float(f'{value:.3g}'):,.0f}"
+
+
+def hours(value: float) -> str:
+    return "over 1,000,000" if value > ENDLESS_HOURS else rounded(value)
+
+
+def running(state: GearboxState, observed_hours: float, assumed_hours: float) -> str:
+    """Of the gearbox, or of one of its gears."""
+    observed = f"{observed_hours:,.{1 if observed_hours < 100 else 0}f} h run as observed"
+    if assumed_hours < 0.5:
+        return observed
+    bases = " and ".join(BASES[basis] for basis in state.assumed_from)
+    return f"{observed} and about {rounded(assumed_hours)} h assumed" + (
+        f", going by {bases}" if bases else ""
+    )
+
+
+def finding(reading: Mapping[str, Any]) -> str:
+    """A row of the history of inspections."""
+    found = {name: form.format_map(reading) for name, form in _FINDINGS.items() if reading[name] is not None}
+    for name, _, field, _, setting, setting_words in METHODS.values():
+        if reading[field] is not None and field not in found:
+            found[field] = f"{name.replace('_', ' ')} {reading[field]:.7g} {'%' if '_pct' in field else 'mm'}"
+            found[field] += f" ({setting_words} {reading[setting]:g})" if setting else ""
+    order = ["tooth", *(each.field for each in METHODS.values()), *_FINDINGS]
+    pits = {None: [], True: ["pits seen"], False: ["no pits"]}[reading["pitting"]]
+    return ", ".join(
+        [
+            *map(found.__getitem__, sorted(found, key=order.index)),
+            *pits,
+            *["as new"] * bool(reading["as_new"]),
+        ]
+    )

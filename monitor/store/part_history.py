@@ -1,0 +1,70 @@
+"""Parts with a serial number, from the views: where each is, and where it has been."""
+
+from msgspec import Struct, convert
+from sqlalchemy import text
+
+from monitor.errors import UsageError, suggest
+from monitor.store.database import Database
+from monitor.store.history import Row, plain
+
+_PARTS = """
+    SELECT p.*, l.wear_limit_mm FROM parts p LEFT JOIN (
+        SELECT design, gear, MIN(wear_limit_mm) AS wear_limit_mm FROM gear_status GROUP BY design, gear
+    ) l ON l.design = p.design AND l.gear = p.gear
+"""
+_FITTINGS = "SELECT * FROM gear_lives WHERE serial = :serial ORDER BY fitted NULLS FIRST, life"
+# A reading that names no serial is of the part that was in place.
+_READINGS = """
+    SELECT * FROM inspection_history WHERE serial = :serial OR (gearbox, id) IN (
+        SELECT i.gearbox, i.id FROM lives l JOIN inspections i ON i.gearbox = l.gearbox AND i.gear = l.gear
+        WHERE l.serial = :serial AND i.serial IS NULL
+            AND i.time_us > COALESCE(l.fitted_us, 0) AND i.time_us <= COALESCE(l.removed_us, i.time_us))
+    ORDER BY time, tooth NULLS FIRST, id
+"""
+
+
+class Part(Struct):
+    """`gearbox` is null while it is on the shelf. Times are those of its last fitting."""
+
+    serial: str
+    design: str
+    gear: str
+    gearbox: str | None
+    last_gearbox: str | None
+    fitted: str | None
+    removed: str | None
+    operating_hours: float
+    assumed_hours: float | None
+    wear_mm: float | None
+    wear_limit_mm: float | None
+
+
+class Parts(Struct):
+    parts: list[Part]
+
+
+class PartHistory(Parts):
+    """`parts` holds the one. Fittings and readings are rows of gear_lives and inspection_history."""
+
+    fittings: list[Row]
+    readings: list[Row]
+
+
+def _rows(db: Database, query: str, **values: str) -> list[Row]:
+    with db.connect() as connection:
+        return [plain(dict(row)) for row in connection.execute(text(query), values).mappings()]
+
+
+def parts(db: Database) -> Parts:
+    """Those on the shelf first."""
+    found = convert(_rows(db, _PARTS), list[Part])
+    return Parts(sorted(found, key=lambda part: (part.gearbox or "", part.design, part.gear, part.serial)))
+
+
+def history(db: Database, serial: str) -> PartHistory:
+    known = {part.serial: part for part in parts(db).parts}
+    if serial not in known:
+        raise UsageError(f"unknown part {serial[:100]!r}; {suggest(serial, known)}")
+    return PartHistory(
+        [known[serial]], *(_rows(db, query, serial=serial) for query in (_FITTINGS, _READINGS))
+    )
