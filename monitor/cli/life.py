@@ -12,11 +12,13 @@ from models.design import Design
 from models.refusals import DesignError
 from models.train.gearbox import build_model
 from monitor.calculator import text, variants
-from monitor.calculator.duty import SPECTRUM_COLUMNS, Duty, load_at, read_spectrum
+from monitor.calculator.duty import Duty, load_at
 from monitor.calculator.lives import gear_lives, shortest
 from monitor.calculator.report import USUAL_RATING_HOURS, DesignReport, build_report
+from monitor.calculator.spectrum import SPECTRUM_COLUMNS, read_spectrum
 from monitor.calculator.sweep import DEFAULT_STEPS, Span, Sweep, sweep_load, sweep_shift
 from monitor.cli.common import given_config_path, json_option, print_json, print_table
+from monitor.cli.import_flags import DECIMAL_MARKS
 from monitor.config.designs import read_designs
 from monitor.config.load import find_config, load_config
 from monitor.errors import UsageError, printable, suggest
@@ -41,8 +43,9 @@ def _finite(_context: click.Context, _option: click.Parameter, given: float | Sp
 @click.option(
     "--spectrum",
     type=click.Path(exists=True, dir_okay=False, path_type=Path),
-    help=f"A load spectrum: CSV with {SPECTRUM_COLUMNS}.",
+    help=f"A load spectrum: a table with {SPECTRUM_COLUMNS}.",
 )
+@click.option("--decimal", type=click.Choice(list(DECIMAL_MARKS)), help="For its numbers such as 1,234.")
 @click.option(
     "--oil-temperature-c", type=click.FloatRange(-40, 200), callback=_finite, help="Default: the design's."
 )
@@ -83,6 +86,7 @@ def command(
     power_kw: float | None,
     speed_rpm: float | None,
     spectrum: Path | None,
+    decimal: str | None,
     oil_temperature_c: float | None,
     hours: float | None,
     stage: str | None,
@@ -109,7 +113,11 @@ def command(
         raise UsageError(f"--plot {plot}: there is no folder {plot.parent}")
 
     design, written = _find_design(name)
-    duty = read_spectrum(spectrum, design) if spectrum else _steady_duty(design, power_kw, speed_rpm)
+    duty = (
+        read_spectrum(spectrum, design, DECIMAL_MARKS.get(decimal or ""))
+        if spectrum
+        else _steady_duty(design, power_kw, speed_rpm)
+    )
     try:
         if oil_temperature_c is not None:
             design = replace(design, oil=replace(design.lubricant, temperature_c=oil_temperature_c))

@@ -1,7 +1,6 @@
 """The one door for facts. Whatever their origin, they are checked here and gathered into a batch."""
 
 from collections.abc import Mapping, Sequence
-from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,8 +42,6 @@ from monitor.ingest import checks
 from monitor.ingest.limits import Limits, limits_of
 from monitor.ingest.mapping import goes_by_power
 from monitor.times import SECOND_US, now_us
-
-Shaft = Literal["input", "output"]
 
 _KEPT_PAYLOAD_CHARS = 2000
 _KEPT_REJECTIONS = 1000
@@ -144,26 +141,6 @@ class Intake:
             np.isnan(records["speed_rpm"]) & np.isnan(records["load"]) & np.isnan(records["volts"])
         )
         return records.ravel() if kept.all() else records[kept], np.nonzero(kept)[1], reasons
-
-    def sample_arrays(
-        self,
-        gearbox: str,
-        time_us: NDArray[np.int64],
-        speed_rpm: Floats,
-        load: Floats,
-        kind: int,
-        shaft: Shaft,
-    ) -> tuple[Records, dict[int, str]]:
-        design, values = (
-            self.gearboxes[gearbox].design if self.limits(gearbox) else None,
-            {SPEED: speed_rpm, BY_KIND[kind]: load},
-        )
-        for channel, column in values.items():
-            values[channel] = np.nan_to_num(
-                column * (channel.from_output_shaft(design) if design and shaft == "output" else 1)
-            )
-        records, rows, reasons = self.columns(gearbox, time_us, values)
-        return records[~np.isin(rows, list(reasons))], reasons
 
     def sensor_wear(self, gearbox: str, time_us: int, gear: str, wear_mm: float) -> None:
         model = self._gear(gearbox, gear)

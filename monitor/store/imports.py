@@ -1,16 +1,25 @@
-"""Imports of files. Each marks the facts that it was first to bring, so that it can be undone."""
+"""Imports of files. Each marks what it brought, so that undoing it keeps what another brought too.
+
+Samples that an import only repeated are stored again, under the negative of its id. They stand in once the
+first are undone, and until then neither hold back retention nor make the import expire.
+"""
 
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from sqlalchemy import Connection, func, select
+from numpy.typing import NDArray
+from sqlalchemy import Connection, func, select, tuple_
 
-from monitor.domain.facts import RECORD, Inspection, Records
+from monitor.domain.channels import LAST_LOAD_KIND
+from monitor.domain.facts import Records
 from monitor.errors import UsageError, printable
-from monitor.store import events, journal, registry, samples
+from monitor.store import import_entries, journal, registry, samples
 from monitor.store.database import Database
-from monitor.store.tables import imports, inspections, sample_blocks
+from monitor.store.tables import imports, sample_blocks
 from monitor.times import HOUR_US, floor_hour, iso, now_us
+
+Flags = NDArray[np.bool_]
+_blocks = sample_blocks.c
 
 
 class Counts(NamedTuple):
@@ -42,49 +51,53 @@ class Import:
             else:
                 connection.execute(imports.update().filter_by(id=self.id).values(state="done"))
 
-    def add_records(self, gearbox: str, records: Records) -> Counts:
+    def add_records(self, gearbox: str, records: Records, counted: Flags | bool = True) -> Counts:
+        """All are stored, but only those marked are counted."""
         if not len(records):
             return Counts()
         with self._db.write() as connection:
-            sealed_us = registry.lock(connection, gearbox).sealed_before_us
-            new = self._new_records(connection, gearbox, records)
-            too_old = 0
-            if sealed_us and len(new):
-                sealed, covered = samples.in_sealed_hours(connection, gearbox, new["time_us"])
-                new, too_old = new[~sealed], int(np.count_nonzero(sealed & ~covered))
-            samples.append(connection, {gearbox: new}, self.id)
-            self._count(connection, len(new))
-        return Counts(len(new), len(records) - len(new) - too_old, too_old)
+            sealed = covered = np.zeros(len(records), bool)
+            if registry.lock(connection, gearbox).sealed_before_us:
+                sealed, covered = samples.in_sealed_hours(connection, gearbox, records["time_us"])
+            hours = np.unique(records["time_us"] // HOUR_US) * HOUR_US
+            # Hours far apart are fetched apart, so that one stray time does not load all that lies between.
+            spans = np.split(hours, np.flatnonzero(np.diff(hours) > 2 * HOUR_US) + 1)
+            stored = [samples.load(connection, gearbox, int(span[0]), int(span[-1]) + 1) for span in spans]
+            new, differing = compare(np.concatenate(stored), records)
+            samples.append(connection, {gearbox: records[new & ~sealed]}, self.id)
+            samples.append(connection, {gearbox: records[~new & ~sealed]}, -self.id)
+            kinds = (new & ~sealed, ~new | covered, new & sealed & ~covered)
+            counts = Counts(*(int(np.count_nonzero(kind & counted)) for kind in kinds))
+            self._count(connection, counts.taken)
+        self.conflicting += differing
+        return counts
 
-    def _new_records(self, connection: Connection, gearbox: str, records: Records) -> Records:
-        hours = np.unique(records["time_us"] // HOUR_US) * HOUR_US
-        # Hours far apart are fetched apart, so that one stray time does not load all that lies between.
-        spans = np.split(hours, np.flatnonzero(np.diff(hours) > 2 * HOUR_US) + 1)
-        stored = [samples.load(connection, gearbox, int(span[0]), int(span[-1]) + 1) for span in spans]
-        both = np.frombuffer(b"".join(part.tobytes() for part in (*stored, records)), RECORD)
-        if (np.diff(both["time_us"]) > 0).all():
-            return records
-        order = np.lexsort((both["time_us"], both["gear_key"]))
-        both, ours = both[order], order >= len(both) - len(records)
-        first = np.append(True, (np.diff(both["time_us"]) != 0) | (np.diff(both["gear_key"]) != 0))
-        kept = both[np.flatnonzero(first)[np.cumsum(first) - 1]]
-        same = np.isclose(both["load"], kept["load"], 1e-4, equal_nan=True)
-        same &= np.isclose(both["speed_rpm"], kept["speed_rpm"], 1e-4, equal_nan=True)
-        self.conflicting += int(np.count_nonzero(ours & ~same))
-        new: Records = both[first & ours]
-        return new
-
-    def add_inspections(self, facts: list[tuple[str, Inspection]]) -> Counts:
-        ours = select(func.count()).select_from(inspections).filter_by(import_id=self.id)
+    def add_facts(self, facts: list[tuple[str, import_entries.Fact]]) -> list[bool]:
+        """Returns which are new."""
         with self._db.write() as connection:
-            before = connection.execute(ours).scalar_one()
-            events.add_inspections(connection, facts, self.id)
-            taken = connection.execute(ours).scalar_one() - before
-            self._count(connection, taken)
-        return Counts(taken, len(facts) - taken)
+            is_new = import_entries.add(connection, facts, self.id)
+            self._count(connection, sum(is_new))
+        return is_new
 
     def _count(self, connection: Connection, rows: int) -> None:
         connection.execute(imports.update().filter_by(id=self.id).values(rows=imports.c.rows + rows))
+
+
+def compare(stored: Records, records: Records) -> tuple[Flags, int]:
+    """Which records tell something new of their time, and how many have another value than it has."""
+    both = np.concatenate([stored, records])
+    if (np.diff(both["time_us"]) > 0).all():
+        return np.ones(len(records), bool), 0
+    series = np.where(both["kind"] <= LAST_LOAD_KIND, 0, both["kind"].astype(int) << 16 | both["gear_key"])
+    new, differs = np.zeros((2, len(both)), bool)
+    for values in (both["speed_rpm"], both["load"]):
+        # As in the time rule: the first good value counts, and else that it is missing.
+        order = np.lexsort((np.isinf(values) + 2 * np.isnan(values), both["time_us"], series))
+        first = np.append(True, (np.diff(both["time_us"][order]) != 0) | (np.diff(series[order]) != 0))
+        new[order[first]] |= ~np.isnan(values[order[first]])
+        kept = values[order[first]][np.cumsum(first) - 1]
+        differs[order] |= np.isfinite(values[order]) & ~np.isclose(values[order], kept, 1e-4)
+    return new[len(stored) :], int(differs[len(stored) :].sum())
 
 
 def list_imports(db: Database) -> list[dict[str, Any]]:
@@ -116,16 +129,24 @@ def undo_import(db: Database, import_id: int) -> list[str]:
 
 def _remove_facts(connection: Connection, import_id: int) -> list[str]:
     touched = _mark_touched(connection, import_id)
-    for table in (sample_blocks, inspections):
-        connection.execute(table.delete().filter_by(import_id=import_id))
+    import_entries.remove(connection, import_id, touched)
+    ours = select(_blocks.gearbox, _blocks.hour_us).filter_by(import_id=import_id).correlate(None)
+    heirs = sample_blocks.update().where(
+        _blocks.import_id < 0, tuple_(_blocks.gearbox, _blocks.hour_us).in_(ours)
+    )
+    connection.execute(sample_blocks.delete().filter_by(import_id=-import_id))
+    connection.execute(heirs.values(import_id=-_blocks.import_id))
+    connection.execute(sample_blocks.delete().filter_by(import_id=import_id))
     return touched
 
 
 def _mark_touched(connection: Connection, import_id: int) -> list[str]:
-    since_us: dict[str, int] = {}
-    for table, time in ((sample_blocks, sample_blocks.c.hour_us), (inspections, inspections.c.time_us)):
-        earliest = select(table.c.gearbox, func.min(time)).filter_by(import_id=import_id)
-        for gearbox, time_us in connection.execute(earliest.group_by(table.c.gearbox)).all():
-            since_us[gearbox] = min(floor_hour(time_us), since_us.get(gearbox, time_us))
-    registry.note_records(connection, since_us.items())
-    return sorted(since_us)
+    first = select(_blocks.gearbox, func.min(_blocks.hour_us)).where(
+        _blocks.import_id.in_([import_id, -import_id])
+    )
+    since_us = [
+        (gearbox, hour_us) for gearbox, hour_us in connection.execute(first.group_by(_blocks.gearbox))
+    ]
+    since_us += import_entries.earliest_us(connection, import_id)
+    registry.note_records(connection, [(gearbox, floor_hour(time_us)) for gearbox, time_us in since_us])
+    return sorted({gearbox for gearbox, _ in since_us})

@@ -4,8 +4,8 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from monitor.domain.units import unit_factor
-from monitor.errors import UsageError
+from monitor.domain.units import unit_scale
+from monitor.errors import UsageError, suggest
 from monitor.ingest.files.options import QUANTITIES
 
 TIME_UNITS_US = {
@@ -21,14 +21,9 @@ TIME_UNITS_US = {
     )
     for name in names.split()
 }
-PAYLOAD_NAMES = {
-    "speed": "speed rpm",
-    "torque": "torque nm",
-    "power": "power kw",
-    "wear": "wear mm",
-    "thickness": "thickness mm",
-    "sigma": "sigma mm",
-}
+# A number times the first, plus the second, is in our unit.
+Unit = tuple[float, float]
+OURS: Unit = (1, 0)
 
 
 def _set(text: str) -> frozenset[str]:
@@ -40,27 +35,48 @@ _DRIVE = (
     "motor gen generator shaft input output engine drive top rotary rotor surf surface gearbox traction "
     "spindle data values payload fields двигателя"
 )
-# A heading has a role if it holds one of the first words, and besides them only the second.
+# A heading has a role if it holds one of the first words, or pairs, and besides them only the second.
 _VOCABULARY = {
-    role: (_set(core), _set(core) | _set(others) | _FILLERS)
+    role: (
+        [set(each.split("+")) for each in core.split()],
+        _set(f"{core} {others}".replace("+", " ")) | _FILLERS,
+    )
     for role, (core, others) in {
         "time": (
             "time timestamp datetime date ts t epoch elapsed seconds zeit zeitstempel datum uhrzeit fecha "
-            "hora heure horodatage время дата час yyyy hh inspected",
+            "hora heure horodatage время дата час yyyy hh inspected replaced fitted "
+            "last+changed last+updated",
             "stamp dt utc gmt local unix iso start format sample log record pc system relative rel "
-            f"inspection measurement on mm dd ss и замера {' '.join(TIME_UNITS_US)}",
+            "inspection measurement replacement source on mm dd ss и замера " + " ".join(TIME_UNITS_US),
         ),
         "speed": (
-            "speed rpm drehzahl motordrehzahl vitesse velocidad скорость обороты вращения швидкість",
+            "speed rpm rpma drehzahl motordrehzahl vitesse velocidad скорость обороты вращения швидкість",
             f"{_DRIVE} rotation rotational rot angular частота n",
         ),
-        "torque": ("torque trq drehmoment moment couple момент", f"{_DRIVE} convertible крутящий"),
+        "torque": ("torque torq trq tqa drehmoment moment couple момент", f"{_DRIVE} convertible крутящий"),
         "power": (
             "power pwr leistung wirkleistung puissance potencia мощность потужність",
             f"{_DRIVE} active real mechanical mech electrical electric total активная",
         ),
+        "oil_temperature": (
+            "oil+temp oil+temperature oiltemp öltemperatur температура+масла температура+оливи",
+            "gear gearbox sump lube bath deg degrees",
+        ),
+        "hour_meter": (
+            "hour+meter hours+meter hour+counter hourmeter engine+hours smu betriebsstunden моточасы",
+            "reading machine",
+        ),
+        "odometer": ("odometer odo kilometerstand одометр", "reading"),
         "wear": ("wear verschleiss износ знос", "depth tooth flank max зуба"),
         "thickness": ("thickness zahndicke толщина товщина", "tooth chordal зуба"),
+        "span_teeth": ("span+teeth spanned+teeth messzähnezahl", "number"),
+        "span": ("span base+tangent zahnweite", "length tooth"),
+        "over_pins": ("over+pins over+balls between+pins between+balls", "size dimension measurement"),
+        "pin": ("pin ball", "diameter dia size"),
+        "chord_height": ("chord+height chordal+height chordal+addendum", ""),
+        "chord": ("chord", "thickness tooth"),
+        "backlash": ("backlash flankenspiel", "normal"),
+        "pitted": ("pitted+pct pitted+% pitting+pct pitting+% pitted+area pitting+area", "percent"),
         "sigma": ("sigma uncertainty погрешность", ""),
         "gearbox": (
             "gearbox turbine asset machine equipment device loco locomotive rig getriebe редуктор локомотив",
@@ -70,10 +86,20 @@ _VOCABULARY = {
         "flank": ("flank flanke", "tooth side"),
         "pitting": ("pitting pitted питтинг", "seen found"),
         "note": ("note notes comment comments remark remarks bemerkung примечание комментарий", ""),
-        "quality": ("quality", "opc data"),
+        "mate": ("mate mating", "gear"),
+        "tooth": ("tooth zahn зуб", "number"),
+        "as_new": ("as+new baseline", ""),
+        "serial": ("serial sn s+n seriennummer", "number part gear new"),
+        "action": ("action", ""),
+        "withdrawn": ("withdrawn", ""),
     }.items()
 }
 _SYMBOLS = {"speed": _set("n omega ω"), "torque": _set("m t"), "power": _set("p")}
+_NOT_MEASURED = _set(
+    "limit limits lim max maximum minimum peak setpoint set sp ref reference target demand cmd command "
+    "commanded requested rated nominal allowed allowable permissible available alarm threshold std sd stddev "
+    "deviation reactive apparent soll sollwert grenze grenzwert макс уставка задание предел"
+)
 
 _BRACKETS = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]")
 _NOT_UNITS = _FILLERS - {"in"} | _set(
@@ -98,9 +124,43 @@ def words(name: str) -> list[str]:
     )
 
 
-def known_factor(role: str, unit: str) -> float | None:
+def word_set(name: str) -> set[str]:
+    return {word.casefold() for word in words(name)}
+
+
+def squeezed(name: str) -> str:
+    return "".join(words(name)).casefold()
+
+
+def listing(header: list[str]) -> str:
+    names = [repr(name[:60]) for name in header if name]
+    return f"The columns are {', '.join(names[:80])}{', ...' * (len(names) > 80)}"
+
+
+def named_index(header: list[str], flag: str, name: str) -> int:
+    """The column that a flag names: in any letter case, with or without its unit, or by number."""
+
+    def without_unit(text: str) -> str:
+        return squeezed(re.sub(r"[(\[].*", "", text))
+
+    for given, held in ((str, str), (plain, plain), (squeezed, squeezed), (squeezed, without_unit)):
+        found = [index for index, heading in enumerate(header) if held(heading) == given(name) != ""]
+        if len(found) > 1:
+            numbers = " or ".join(str(index + 1) for index in found)
+            raise UsageError(f"several columns are called {name!r}; give {flag} its number: {numbers}")
+        if found:
+            return found[0]
+    if name.isdecimal() and 0 < int(name) <= len(header):
+        return int(name) - 1
+    hint = suggest(name, header)
+    raise UsageError(f"{flag}: no column {name!r}; {hint if hint.endswith('?') else listing(header)}")
+
+
+def known_unit(role: str, unit: str) -> Unit | None:
+    if QUANTITIES[role] in ("share", "count"):
+        return OURS if role == "pitted" and unit.casefold() in ("%", "pct", "percent") else None
     try:
-        return unit_factor(QUANTITIES[role], unit)
+        return unit_scale(QUANTITIES[role], unit)
     except UsageError:
         return None
 
@@ -124,21 +184,21 @@ def looks_like_unit(text: str) -> bool:
 def bracketed_unit(role: str, name: str) -> str | None:
     remarks = [bare_unit(remark) for remark in _BRACKETS.findall(name)]
     parts = [part.strip() for remark in remarks for part in (remark, *remark.split(","))]
-    known = [part for part in parts if known_factor(role, part)]
+    known = [part for part in parts if known_unit(role, part)]
     return known[-1] if known else next(filter(looks_like_unit, reversed(remarks)), None)
 
 
 def _split_unit(role: str, name: str) -> tuple[list[str], str | None]:
     """The words of a name without its brackets, and apart from them the unit that it ends with."""
     parts = words(_BRACKETS.sub(" ", name))
-    while parts and parts[-1].casefold() in _NOT_UNITS - {"min"} and not known_factor(role, parts[-1]):
+    while parts and parts[-1].casefold() in _NOT_UNITS - {"min"} and not known_unit(role, parts[-1]):
         parts.pop()
     for size in (3, 2, 1):
         unit = " ".join(parts[-size:])
         unlikely = "".join(parts[-size:]).casefold() in _UNLIKELY_IN_NAMES and not re.search("1/|-1", name)
         # In M_Nm the M is the torque's symbol, and no prefix.
         unlikely |= size > 1 and unit[:2].casefold() == "m "
-        if len(parts) >= size and known_factor(role, unit) and not unlikely:
+        if len(parts) >= size and known_unit(role, unit) and not unlikely:
             return parts[:-size], unit
     return parts, None
 
@@ -151,7 +211,13 @@ def named_unit(role: str, name: str) -> str | None:
     if foreign := _FOREIGN_UNITS.search(" ".join(parts).casefold()):
         return foreign[1]
     telling = _set("rpm kw mw nm knm mm um μm rps hz")
-    return next((w for w in parts if w == "%" or (w.casefold() in telling and known_factor(role, w))), None)
+    return next((w for w in parts if w == "%" or (w.casefold() in telling and known_unit(role, w))), None)
+
+
+def is_measured(role: str, heading: str) -> bool:
+    """Not a limit, a maximum or a set point. Of wear, though, it is the greatest that counts."""
+    found = word_set(heading) - ({"max", "maximum"} if role == "wear" else set())
+    return not found & _NOT_MEASURED and not re.search(r"(?i)(^|[(\[,]\s*)min\.?($|[)\]]| [a-z])", heading)
 
 
 @lru_cache(maxsize=4096)
@@ -162,14 +228,17 @@ def role_of(name: str) -> str | None:
     for role, symbols in _SYMBOLS.items():
         parts, unit = _split_unit(role, name)
         unit = unit or bracketed_unit(role, name)
-        if unit and known_factor(role, unit) and " ".join(parts).casefold() in symbols | {""}:
-            return role if parts or unit.casefold() in ("rpm", "kw", "nm") else None
-    for role, (core, allowed) in _VOCABULARY.items():
-        parts = words(_BRACKETS.sub(" ", name))
-        found = {word.casefold() for word in parts}
-        rest = {word.casefold() for word in _split_unit(role, name)[0]} if role in QUANTITIES else found
-        if role == "time":
-            rest = {word for word in rest if not (word.isdigit() and found & {"utc", "gmt"})}
-        if found & core and rest <= allowed:
-            return role
+        symbol = " ".join(
+            part for part in parts if part.casefold() not in ("mech", "shaft", "act")
+        ).casefold()
+        if unit and known_unit(role, unit) and symbol in symbols | {""}:
+            return role if symbol or (not parts and unit.casefold() in ("rpm", "kw", "nm")) else None
+    found = word_set(_BRACKETS.sub(" ", name)) | ({"%"} if re.search("(?i)pitt.*%", name) else set())
+    for role, (cores, allowed) in _VOCABULARY.items():
+        if any(core <= found for core in cores):
+            rest = {word.casefold() for word in _split_unit(role, name)[0]} if role in QUANTITIES else found
+            if role == "time":
+                rest = word_set(re.sub(r"[-+]\d[\d:]*|\b[A-Z]{1,3}[SDE]T$", "", _BRACKETS.sub(" ", name)))
+            if rest <= allowed:
+                return role
     return None

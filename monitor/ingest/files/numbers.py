@@ -6,155 +6,177 @@ from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import NDArray
 
+from models.arrays import Floats
+from monitor.domain.facts import ABSENT, MISSING
 from monitor.errors import UsageError
-from monitor.ingest.files.columns import Column
-from monitor.ingest.files.formats import Exact
-from monitor.ingest.files.names import known_factor, plain
-from monitor.ingest.files.options import Options
-from monitor.ingest.files.report import Report
-from monitor.ingest.files.scaling import find_scaling, unit_column
+from monitor.ingest.files.columns import FileMapping
+from monitor.ingest.files.grid import NULL, Exact
+from monitor.ingest.files.names import known_unit, plain
+from monitor.ingest.files.options import METER_FIELDS, QUANTITIES
+from monitor.ingest.files.scaling import NoUnit, Scaling, find_scaling
 from monitor.ingest.files.spelling import readings, split_unit
-from monitor.ingest.files.table import Chunk, Table
+from monitor.ingest.files.table import Chunk
+from monitor.ingest.mapping import Markers
 
-_MISSING_NUMBER = -999.25
-_MISSING_WORDS = {
-    *("", "nan", "na", "n/a", "n.a.", "null", "none", "nil", "?", "\\n", "missing", "no data", "nodata"),
-    *("bad", "bad input", "comm fail", "i/o timeout", "shutdown", "scan off", "pt created", "calc failed"),
-}
 _LIKELY_MARKERS = (-999, -9999, -99999, 9999, 99999, -32768, 32767, 65535)
+_LARGEST = 1e30
 
 
 class NumberColumn:
-    def __init__(self, role: str, column: Column, table: Table, options: Options, report: Report) -> None:
-        self.column = column
-        self.values_seen = 0
-        self._role, self._table, self._report = role, table, report
-        self._scaling = find_scaling(role, column, table, options)
-        self._unit_column = unit_column(role, column, table)
-        self._given_mark = self._mark = options.decimal
-        self._missing_words = _MISSING_WORDS | {plain(marker) for marker in options.missing}
-        self._missing_numbers = [_MISSING_NUMBER]
-        for marker in options.missing:
-            number, unit = split_unit(marker)
-            self._missing_numbers += [] if unit else list(readings(number).values())[:1]
-        report.say(self._scaling.explanation)
-        if self._scaling.warning:
-            report.warn(self._scaling.warning)
+    """Making one settles its unit and its decimal mark. With `as_written` no unit is sought."""
+
+    def __init__(self, role: str, mapping: FileMapping, *, as_written: bool = False) -> None:
+        self.column, self.values_seen = mapping.columns[role], 0
+        self._role, self._mapping = role, mapping
+        self._scaling = Scaling() if as_written else find_scaling(role, mapping)
+        self._unit_role = role if role in QUANTITIES else "wear"
+        given = mapping.options.missing
+        spelled = [list(readings(number).values())[:1] for number, unit in map(split_unit, given) if not unit]
+        self._markers = Markers([*given, *(number for each in spelled for number in each)])
+        self._proved = True
+        self._mark = mapping.options.decimal or self._find_mark()
+        if self._mark == ",":
+            mapping.summary.say("numbers: with a decimal comma")
 
     def is_other_unit(self, cell: str) -> bool:
-        return known_factor(self._role, cell.strip("()[] ")) not in (None, self._scaling.stated_factor)
+        return known_unit(self._unit_role, cell.strip("()[] ")) not in (None, self._scaling.stated)
 
-    def read(self, chunk: Chunk) -> tuple[NDArray[np.float64], dict[int, str]]:
-        """Values in our unit, with NaN where there is none, and by row why a cell is not a number."""
+    def read(self, chunk: Chunk) -> tuple[Floats, dict[int, str]]:
+        """Values in our unit, ABSENT or MISSING; and by row why a cell is refused, which is MISSING too."""
         cells = chunk.column(self.column.index)
         text = "\n".join(cells)
-        if self._mark is None and ("," in text or "." in text):
-            self._mark = self._find_mark(cells)
-        faults: dict[int, str] = {}
-        # With a decimal comma a point may group thousands, which `float` must not be left to judge.
-        quick = self._mark != "," or ("." not in text and text.count("\n") == len(cells) - 1)
-        pointed = text.replace(",", ".").split("\n") if quick and self._mark == "," else cells
+        # Unless it is known as the decimal mark, a point may group thousands, which `float` cannot judge.
+        quick = self._mark == "." or ("." not in text and text.count("\n") == len(cells) - 1)
+        pointed = text.replace(",", ".").split("\n") if quick and self._mark == "," and "," in text else cells
         try:
             values = np.array(pointed if quick else ["slow"], np.float64)
         except ValueError:
             values = np.array(
-                [_float_or_infinity(c) if quick or isinstance(c, Exact) else math.inf for c in pointed]
+                [_float(cell) if quick or isinstance(cell, Exact) else ABSENT for cell in pointed]
             )
+        faults: dict[int, str] = {}
         known: dict[str, float | str] = {}
-        for row in np.flatnonzero(np.isinf(values)).tolist():
+        for row in np.flatnonzero(~(np.abs(values) < _LARGEST)).tolist():
             if (cell := cells[row]) not in known:
                 known[cell] = self._read_cell(cell)
-            if isinstance(value := known[cell], str):
-                faults[row], value = value, math.nan
+            if isinstance(value := MISSING if cell is NULL else known[cell], str):
+                faults[row], value = value, MISSING
             values[row] = value
-        values[np.isin(values, self._missing_numbers)] = math.nan
+        values[np.isin(values, list(self._markers.numbers))] = MISSING
         self._warn_of_markers(values)
-        if self._unit_column is not None:
-            units = chunk.column(self._unit_column)
-            factors = {unit: known_factor(self._role, unit) or math.nan for unit in set(units)}
-            row_factors = np.array([factors[unit] for unit in units]) / self._scaling.stated_factor
-            for row in np.flatnonzero(np.isnan(row_factors) & ~np.isnan(values)).tolist():
-                faults[row] = f"{self._role} is in {units[row][:20]!r}, which is no unit that we know"
-            values *= row_factors
-        self.values_seen += len(values) - int(np.isnan(values).sum()) + len(faults)
-        with np.errstate(over="ignore"):
-            return values * self._scaling.factor, faults
+        good = np.isfinite(values)
+        if self._scaling.unit_index is not None:
+            units = np.array(chunk.column(self._scaling.unit_index), object)
+            for unit in set(units[good]):
+                rows = np.flatnonzero(good & (units == unit))
+                factor, offset = self._to_stated(unit) or (0, MISSING)
+                values[rows] = values[rows] * factor + offset
+                faults |= dict.fromkeys(
+                    rows.tolist() * (not factor),
+                    f"{self._role} is in {unit[:20]!r}, which is no unit that we know",
+                )
+            good = np.isfinite(values)
+        self.values_seen += int(good.sum()) + len(faults)
+        values[good] = values[good] * self._scaling.to_ours[0] + self._scaling.to_ours[1]
+        return values, faults
+
+    def _to_stated(self, unit: str) -> tuple[float, float] | None:
+        own, (factor, offset) = known_unit(self._unit_role, unit), self._scaling.stated
+        return own and (own[0] / factor, (own[1] - offset) / factor)
 
     def _read_cell(self, cell: str) -> float | str:
+        if not cell.strip(" \t\xa0\0"):
+            return ABSENT
         number, unit = split_unit(cell)
         values = readings(number)
-        if not values or unit:
-            word = plain(cell)
-            if word in self._missing_words or not word.strip("-–—*"):
-                return math.nan
-        if self._given_mark or len(set(values.values())) > 1:
+        if (not values or unit) and plain(cell) in self._markers:
+            return MISSING
+        if len(set(values.values())) > 1 and not (self._mark and (self._proved or self._mark in number)):
+            raise self._doubt(cell)
+        if self._mapping.options.decimal or len(set(values.values())) > 1:
             values = {mark: value for mark, value in values.items() if mark == self._mark}
-        factor = known_factor(self._role, unit) if unit else self._scaling.stated_factor
-        if not values or factor is None:
+        if not values or not (to_stated := self._to_stated(unit) if unit else (1, 0)):
             return f"{self._role} {cell[:40]!r} is not a number"
-        value = next(iter(values.values()))
-        if math.isinf(value):
-            return f"{self._role} is not finite"
-        return value * (factor / self._scaling.stated_factor)
+        value = next(iter(values.values())) * to_stated[0] + to_stated[1]
+        return value if abs(value) < _LARGEST else f"{self._role} is not finite, or far too large"
 
-    def _find_mark(self, cells: list[str]) -> str | None:
+    def _find_mark(self) -> str | None:
         """The column's own cells decide, then the other columns, then the separator's custom."""
-        separator = self._table.grid.separator
-        votes, doubtful = self._votes(cells)
-        if not votes and doubtful:
-            for chunk in self._table.chunks():
-                if votes := self._votes(chunk.column(self.column.index))[0]:
-                    break
-            else:
-                votes = self._votes(cell for row in self._table.sample for cell in row if len(cell) < 20)[0]
-        mark = votes.most_common(1)[0][0] if votes else None
-        if doubtful and not votes:
-            mark = "," if "," in doubtful else "."
-            texts = (cell.strip() for cell in cells if not isinstance(cell, Exact))
-            hundreds = separator != "," and any(re.fullmatch(r"-?\d{3}", text) for text in texts)
-            if hundreds or (mark == ",") != (separator == ";"):
-                mark = None
-        if doubtful and (mark is None or votes[mark] < 0.9 * votes.total()):
-            raise UsageError(
-                f"{doubtful!r} in {self.column.name!r} may have decimals or thousands; "
-                "give the decimal mark with --decimal point or --decimal comma"
-            )
-        if mark == ",":
-            self._report.say("numbers: with a decimal comma")
-        # Where both marks are in use and every cell is clear, the next chunk has to be judged afresh.
-        return mark if len(votes) < 2 or doubtful else None
-
-    def _votes(self, cells: Iterable[str]) -> tuple[Counter[str], str | None]:
-        """How many cells prove each mark, and a cell that could be read with either."""
+        table, separator = self._mapping.table, self._mapping.table.grid.separator
         votes: Counter[str] = Counter()
-        doubtful = None
-        for cell in cells:
-            if ("," in cell or "." in cell) and not isinstance(cell, Exact):
-                values = readings(split_unit(cell)[0])
-                if len(values) == 1:
-                    votes.update(list(values))
-                elif len(set(values.values())) == 2:
-                    doubtful = doubtful or cell.strip()
-                if votes.total() >= 1000:
-                    break
-        return votes, doubtful
+        doubtful, hundreds = None, False
+        for chunk in table.chunks():
+            cells = [cell for cell in chunk.column(self.column.index) if not isinstance(cell, Exact)]
+            votes, example = _votes(cells)
+            if votes or not (doubtful := doubtful or example):
+                doubtful = doubtful or example
+                break
+            hundreds |= separator != "," and any(re.fullmatch(r"\s*-?\d{3}\s*", cell) for cell in cells)
+        votes = votes or _votes(cell for row in table.sample for cell in row if len(cell) < 20)[0]
+        if votes:
+            mark, count = votes.most_common(1)[0]
+            if doubtful and count < 0.9 * votes.total():
+                raise self._doubt(doubtful)
+            return mark if doubtful or count >= 0.9 * votes.total() else None
+        self._proved = False
+        if doubtful and (hundreds or ("," in doubtful) != (separator == ";")):
+            raise self._doubt(doubtful)
+        return ("," if separator == ";" else ".") if doubtful or separator in (",", None) else None
 
-    def _warn_of_markers(self, values: NDArray[np.float64]) -> None:
+    def _doubt(self, cell: str) -> UsageError:
+        return UsageError(
+            f"{cell!r} in {self.column.name!r} may have decimals or thousands; "
+            "give the decimal mark with --decimal point or --decimal comma"
+        )
+
+    def _warn_of_markers(self, values: Floats) -> None:
         for marker in _LIKELY_MARKERS:
             # A true value has neighbours.
-            if (values == marker).any() and not (
-                (np.abs(values / marker - 1) < 0.05) & (values != marker)
-            ).any():
-                self._report.warn(
+            if (same := values == marker).any() and not (np.abs(values[~same] / marker - 1) < 0.05).any():
+                self._mapping.summary.warn(
                     f"{self.column.name!r} holds {marker}, which was read as a value. "
-                    f"If it stands for no value, import with --missing={marker}"
+                    f"If it stands for no value, give --missing={marker}"
                 )
 
 
-def _float_or_infinity(cell: str) -> float:
+def number_columns(mapping: FileMapping) -> dict[str, NumberColumn]:
+    """One that nobody asked for, and that the file can do without, is left out if its unit is in doubt."""
+    found = {}
+    for role in [role for role in QUANTITIES if role in mapping.columns]:
+        try:
+            found[role] = NumberColumn(role, mapping)
+        except NoUnit as error:
+            spare = role == "oil_temperature" or role in METER_FIELDS
+            spare |= role in ("torque", "power") and {"torque", "power"} <= mapping.columns.keys()
+            if (
+                mapping.columns.pop(role).named_by_user
+                or not spare
+                or not mapping.columns.keys() & QUANTITIES
+            ):
+                raise
+            mapping.summary.say(f"not read: {error}")
+    return found
+
+
+def _votes(cells: Iterable[str]) -> tuple[Counter[str], str | None]:
+    """How many cells prove each mark, and a cell that could be read with either."""
+    votes: Counter[str] = Counter()
+    doubtful = None
+    for cell in cells:
+        if ("," in cell or "." in cell) and not isinstance(cell, Exact):
+            values = readings(split_unit(cell)[0])
+            if len(values) == 1:
+                votes.update(list(values))
+            elif len(set(values.values())) == 2:
+                doubtful = doubtful or cell.strip()
+            if votes.total() >= 1000:
+                break
+    return votes, doubtful
+
+
+def _float(cell: str) -> float:
     try:
         return float(cell) if cell else math.nan
     except ValueError:
-        return math.inf
+        return math.nan

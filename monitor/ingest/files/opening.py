@@ -7,11 +7,15 @@ import re
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cached_property
+from itertools import chain
 from pathlib import Path
 from typing import IO, NamedTuple, cast
 
 from monitor.errors import GearwatchError, UsageError
+from monitor.ingest.files.grid import MAX_LINE_CHARS
 
+FORMATS_READ = "CSV and other separated text, JSON, workbooks, LAS, WITSML logs and Parquet"
 _HEAD_BYTES = 2 * 1024 * 1024
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -36,16 +40,24 @@ class Encoding(NamedTuple):
     name: str
     certain: bool = True
 
+    @property
+    def label(self) -> str:
+        return self.name.removesuffix("-sig")
+
 
 class File:
     """Can be read many times, also while a reading is under way."""
 
-    def __init__(self, path: Path) -> None:
-        self._path = path
+    def __init__(self, path: Path, encoding: str | None) -> None:
+        self._path, self._given_encoding = path, encoding
         self._open: list[IO[bytes]] = []
         self._size = path.stat().st_size
         with self.binary() as stream:
             self.head = stream.read(_HEAD_BYTES)
+
+    @cached_property
+    def encoding(self) -> Encoding:
+        return _find_encoding(self.head, self._given_encoding)
 
     @property
     def fraction_read(self) -> float:
@@ -63,16 +75,34 @@ class File:
                 self._open.remove(raw)
 
     @contextmanager
-    def text(self, encoding: Encoding) -> Iterator[IO[str]]:
-        errors = _STRAY_BYTES if encoding.name.startswith("utf-8") else "replace"
-        with self.binary() as stream, io.TextIOWrapper(stream, encoding.name, errors) as text:
+    def lines(self, longest: int = MAX_LINE_CHARS) -> Iterator[Iterator[str]]:
+        name = self.encoding.name
+        errors = _STRAY_BYTES if name.startswith("utf-8") else "replace"
+        with self.binary() as stream, io.TextIOWrapper(stream, name, errors) as text:
             try:
-                yield text
+                yield chain.from_iterable(_whole_lines(text, longest))
             except UnicodeError as error:
-                raise UsageError(f"the file is not {encoding.name} ({error}); check --encoding") from None
+                raise UsageError(f"the file is not {name} ({error}); check --encoding") from None
 
 
-def find_encoding(head: bytes, given: str | None) -> Encoding:
+def _whole_lines(text: IO[str], longest: int) -> Iterator[list[str]]:
+    """A block at a time, so that a line without an end is never held whole."""
+    line = 1
+    while block := text.read(1 << 16):
+        lines = io.StringIO(block).readlines()
+        lines[-1] += "" if block.endswith("\n") else text.readline(longest)
+        line += len(lines)
+        if len(lines[-1]) > longest:
+            cure = (
+                "it is padded with NULs; remove them, as with tr -d '\\0'"
+                if lines[-1][-1] == "\0"
+                else "is this a table?"
+            )
+            raise UsageError(f"line {line - 1:,} is longer than {longest:,} letters: {cure}")
+        yield lines
+
+
+def _find_encoding(head: bytes, given: str | None) -> Encoding:
     for mark, name in _MARKS:
         if head.startswith(mark):
             return Encoding(name)
@@ -82,11 +112,12 @@ def find_encoding(head: bytes, given: str | None) -> Encoding:
         except (LookupError, ValueError):
             raise UsageError(f"--encoding {given!r} is unknown; use a name such as cp1251") from None
         return Encoding(codecs.lookup(given).name)
-    even, odd = head[0:4000:2].count(0), head[1:4000:2].count(0)
-    if abs(even - odd) > len(head[:4000]) / 4:
+    start = head[:4000].rstrip(b"\0")
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if abs(even - odd) > len(start) / 4:
         return Encoding("utf-16-be" if even > odd else "utf-16-le")
-    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", head[:4000])) > len(head[:4000]) / 50:
-        raise UsageError("this is not a table; save it as CSV, TSV, JSON Lines or xlsx")
+    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", start)) > len(start) / 50:
+        raise UsageError(f"this is not a table in a format that gearwatch reads: {FORMATS_READ}")
     text = codecs.getincrementaldecoder("utf-8")("replace").decode(head, final=len(head) < _HEAD_BYTES)
     stray = text.count("\ufffd") - head.count("\ufffd".encode())
     if stray <= len(text) - len(text.encode("ascii", "ignore")) - stray and (

@@ -2,41 +2,63 @@
 
 from dataclasses import dataclass, field
 
-from monitor.ingest.intake import Shaft
+from monitor.domain.channels import OIL_TEMPERATURE, POWER, SPEED, TORQUE
+from monitor.domain.facts import Meter
+from monitor.domain.measurements import FIELDS
 
-# Each column that holds numbers, and the quantity that its unit measures.
-QUANTITIES = {
-    "speed": "speed",
-    "torque": "torque",
-    "power": "power",
-    "wear": "length",
-    "thickness": "length",
-    "sigma": "length",
-}
+KINDS = ("telemetry", "inspections", "replacements", "meters")
+CHANNELS = {channel.name: channel for channel in (SPEED, TORQUE, POWER, OIL_TEMPERATURE)}
+METER_FIELDS: dict[str, Meter] = {"hour_meter": "hour_meter", "odometer": "odometer_km"}
+GAUGE_FIELDS = {name.removesuffix("_mm").removesuffix("_pct"): name for name in (*FIELDS, "sigma_mm")}
+# A column's role is its field in a payload, less the unit. These hold numbers, of these quantities.
+NUMBER_FIELDS = {**{role: each.field for role, each in CHANNELS.items()}, **GAUGE_FIELDS, **METER_FIELDS}
+QUANTITIES = (
+    {role: channel.quantity for role, channel in CHANNELS.items()}
+    | dict.fromkeys(GAUGE_FIELDS, "length")
+    | {"span_teeth": "count", "pitted": "share", "hour_meter": "duration", "odometer": "distance"}
+)
+WORD_ROLES = ("flank", "pitting", "mate", "tooth", "as_new", "serial", "action", "note", "withdrawn")
+FLAGGED_ROLES = (*CHANNELS, "wear", "thickness", *METER_FIELDS)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
+    kind: str | None = None
     gearbox: str | None = None
     gear: str | None = None
     time_columns: tuple[str, ...] = ()
-    # These three are keyed by a column's role, such as "speed".
+    tag_column: str | None = None
+    value_columns: tuple[str, ...] = ()
+    # These are keyed by a column's role, such as "speed". The last two have "" for all roles.
     columns: dict[str, str] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     scales: dict[str, float] = field(default_factory=dict)
-    shaft: Shaft | None = None
+    shafts: dict[str, str] = field(default_factory=dict)
+    qualities: dict[str, str] = field(default_factory=dict)
+    good: tuple[str, ...] = ()
+    missing: tuple[str, ...] = ()
+    fixed_speed: float | None = None
+    above_kw: float = 0
+    on_change: bool = False
     timezone: str | None = None
     start: str | None = None
-    missing: tuple[str, ...] = ()
     date_order: str | None = None
     decimal: str | None = None
+    separator: str | None = None
     encoding: str | None = None
     sheet: str | None = None
 
     @property
     def named_columns(self) -> list[str]:
-        return [*self.time_columns, *self.columns.values()]
+        return [
+            *self.time_columns,
+            *self.columns.values(),
+            *self.value_columns,
+            *filter(None, [self.tag_column]),
+        ]
 
 
 def column_flag(role: str) -> str:
-    return f"--{role}-column" if role in ("gearbox", "gear") else f"--{role}"
+    if role in FLAGGED_ROLES:
+        return f"--{role.replace('_', '-')}"
+    return f"--{role}-column" if role in ("gearbox", "gear") else f"--column {role}=COL"

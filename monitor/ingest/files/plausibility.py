@@ -6,69 +6,78 @@ from models.design import NM_RPM_PER_KW
 from monitor.config.schema import Gearbox
 from monitor.domain.facts import POWER_KW, Records
 from monitor.errors import UsageError
-from monitor.ingest.files.report import Report
+from monitor.ingest.files.columns import FileMapping
+from monitor.ingest.files.dates import Mask
 from monitor.times import SECOND_US
 
 _OVERLOAD_TIMES_RATING = 5
 
 
-class Doubts:
+class Plausibility:
     """Watches one gearbox's samples go by."""
 
-    def __init__(self, gearbox: Gearbox, report: Report) -> None:
-        self._gearbox, self._report = gearbox, report
+    def __init__(self, gearbox: Gearbox, mapping: FileMapping) -> None:
+        self._gearbox, self._summary, self._on_change = gearbox, mapping.summary, mapping.options.on_change
+        self._gap_us = gearbox.settings.max_gap_s * SECOND_US
         self._intervals = self._gaps = self._loaded = self._overloaded = self._implausible = 0
-        self._implausible_reasons: set[str] = set()
+        self._held_us = {"speed_rpm": 0, "load": 0}
+        self._reasons: set[str] = set()
 
-    def see(self, records: Records, refusals: dict[int, str]) -> None:
-        implausible = [reason for reason in refusals.values() if "the rating" in reason]
+    def see(self, records: Records, lost: Mask, implausible: dict[int, str]) -> None:
         self._implausible += len(implausible)
-        if len(self._implausible_reasons) < 10:
-            self._implausible_reasons.update(implausible)
-        if not len(records):
-            return
-        times_us = np.sort(records["time_us"])
-        steps_us = np.diff(times_us)
+        self._reasons.update(implausible.values() if len(self._reasons) < 10 else ())
+        steps_us = np.diff(np.sort(records["time_us"]))
         self._intervals += int(np.count_nonzero(steps_us))
-        self._gaps += int(np.count_nonzero(steps_us > self._gearbox.settings.max_gap_s * SECOND_US))
-        speed_rpm, load = np.abs(records["speed_rpm"]), np.abs(records["load"])
-        power_kw = np.where(records["kind"] == POWER_KW, load, load * speed_rpm / NM_RPM_PER_KW)
-        design = self._gearbox.design
+        self._gaps += int(np.count_nonzero(steps_us > self._gap_us))
+        for name in self._held_us:
+            steps_us = np.diff(np.sort(records["time_us"][~np.isnan(records[name])]))
+            self._held_us[name] += int(steps_us[steps_us <= self._gap_us].sum())
+        if lost.all():
+            return
+        time_us, speed_rpm, load = (np.abs(records[name][~lost]) for name in ("time_us", "speed_rpm", "load"))
+        if 0 < (known := ~np.isnan(speed_rpm)).sum() < len(known):
+            order = np.argsort(time_us[known])
+            speed_rpm = np.interp(time_us, time_us[known][order], speed_rpm[known][order])
+        power_kw = np.nan_to_num(
+            np.where(records["kind"][~lost] == POWER_KW, load, load * speed_rpm / NM_RPM_PER_KW)
+        )
         self._loaded += int(np.count_nonzero(power_kw))
-        self._overloaded += int(np.count_nonzero(power_kw > _OVERLOAD_TIMES_RATING * design.rated_power_kw))
-        span = self._report.cover(self._gearbox.id, len(records), int(times_us[0]), int(times_us[-1]))
-        span.peak_speed_rpm = max(span.peak_speed_rpm or 0, float(speed_rpm.max()))
+        self._overloaded += int(
+            (power_kw > _OVERLOAD_TIMES_RATING * self._gearbox.design.rated_power_kw).sum()
+        )
+        span = self._summary.spans[self._gearbox.id]
+        span.peak_speed_rpm = max(span.peak_speed_rpm or 0, float(np.nan_to_num(speed_rpm).max()))
         span.peak_power_kw = max(span.peak_power_kw or 0, float(power_kw.max()))
 
     def conclude(self) -> None:
-        name, gap_s = self._gearbox.id, self._gearbox.settings.max_gap_s
+        name, warn = self._gearbox.id, self._summary.warn
         # With a wrong unit the rows that pass are wrong too. A stray marker has only one value.
         share = self._implausible / max(1, self._implausible + self._loaded)
-        if share > 0.5 + 0.25 * (self._implausible == 1) or (
-            share > 0.1 and len(self._implausible_reasons) > 5
-        ):
+        if share > 0.5 + 0.25 * (self._implausible == 1) or (share > 0.1 and len(self._reasons) > 5):
             raise UsageError(
-                f"{name}: in {self._implausible:,} rows, {min(self._implausible_reasons)}. "
+                f"{name}: in {self._implausible:,} rows, {min(self._reasons)}. "
                 "Check --unit, --scale and --shaft, or name a marker for no value with --missing"
             )
-        if (span := self._report.spans.get(name)) is None:
+        if (span := self._summary.spans.get(name)) is None:
             return
         # Rows in no order seem far apart within a chunk, so the whole span has to agree.
-        if (
-            self._gaps > self._intervals / 2
-            and span.last_us - span.first_us > span.rows * gap_s * SECOND_US / 4
-        ):
-            self._report.warn(
+        if self._gaps > self._intervals / 2 and span.last_us - span.first_us > span.rows * self._gap_us / 4:
+            warn(
                 f"{name}: most intervals ({self._gaps:,} of {self._intervals:,}) exceed max_gap_s = "
-                f"{gap_s:g} and ADD NO WEAR. Raise max_gap_s under [gearbox.{name}] above the file's interval"
+                f"{self._gap_us / SECOND_US:g} and count as UNOBSERVED. Raise it under [gearbox.{name}]"
+            )
+        elif (
+            min(self._held_us.values()) < 0.8 * max(self._held_us.values()) - self._gap_us
+            and not self._on_change
+        ):
+            warn(
+                f"{name}: the {min(self._held_us, key=self._held_us.__getitem__)} comes too seldom to hold "
+                "throughout. If only changes were logged, undo this and import with --on-change"
             )
         if self._overloaded > self._loaded / 4:
-            self._report.warn(
+            warn(
                 f"{name}: the power is over {_OVERLOAD_TIMES_RATING} times the rating in "
                 f"{self._overloaded:,} rows; check --unit, --scale and --shaft"
             )
-        if 0 < (span.peak_speed_rpm or 0) < self._gearbox.design.rated_speed_rpm / 25:
-            self._report.warn(
-                f"{name}: the speed never passes {span.peak_speed_rpm:.3g} rpm, far below the rating; "
-                "check --unit and --shaft"
-            )
+        if 0 < (peak_rpm := span.peak_speed_rpm or 0) < self._gearbox.design.rated_speed_rpm / 25:
+            warn(f"{name}: the speed never passes {peak_rpm:.3g} rpm, far too low; check --unit and --shaft")

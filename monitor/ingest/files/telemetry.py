@@ -1,206 +1,222 @@
-"""A telemetry file's rows as samples, and as a wear sensor's readings."""
+"""A telemetry file's rows as samples, and as readings of the oil, a wear sensor and the meters."""
 
-import math
-from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
+from models.arrays import Floats
 from monitor.config.schema import Config
-from monitor.domain.facts import POWER_KW, RECORD, TORQUE_NM, Records
+from monitor.domain.facts import MISSING, RECORD
 from monitor.errors import Refused, UsageError
-from monitor.ingest.files.columns import Layout
+from monitor.ingest.files.columns import FileMapping
 from monitor.ingest.files.dates import Ints, Mask
-from monitor.ingest.files.gears import GearColumn
-from monitor.ingest.files.names import plain
-from monitor.ingest.files.numbers import NumberColumn
-from monitor.ingest.files.options import Options
-from monitor.ingest.files.plausibility import Doubts
-from monitor.ingest.files.report import Report, Tally
+from monitor.ingest.files.names import word_set
+from monitor.ingest.files.numbers import number_columns
+from monitor.ingest.files.options import CHANNELS, METER_FIELDS, column_flag
+from monitor.ingest.files.plausibility import Plausibility
+from monitor.ingest.files.quality import quality_columns
 from monitor.ingest.files.rows import Placed, RowReader
-from monitor.ingest.files.scaling import NoUnit
-from monitor.ingest.files.sink import Sink, add_counts
-from monitor.ingest.files.table import Chunk, Table
-from monitor.ingest.files.zones import unfold
+from monitor.ingest.files.spelling import split_unit
+from monitor.ingest.files.summary import Entry, Samples, Tally
+from monitor.ingest.files.tags import TagTable
 from monitor.ingest.intake import Intake
+from monitor.ingest.mapping import fixed_speed_rpm
+from monitor.times import HOUR_US
 
-# Where a row has both, torque counts, as it does in a message.
-_LOADS = {"torque": TORQUE_NM, "power": POWER_KW}
+_DUTY = ("speed", "torque", "power")
+_OUTPUT_WORDS = {"output", "rotor", "rotary", "surf", "surface", "spindle"}
+_INPUT_WORDS = {"motor", "engine", "input", "gen", "generator", "motordrehzahl", "двигателя"}
+Faults = dict[int, str]
 
 
 class TelemetryReader:
-    def __init__(
-        self, table: Table, layout: Layout, options: Options, config: Config, report: Report
-    ) -> None:
-        self._layout, self._report = layout, report
-        self._shaft = options.shaft or "input"
-        self._intake = Intake(config.gearboxes)
-        self._rows = RowReader(table, layout, options, config, report)
-        self._numbers = self._rows.numbers
-        unusable: list[NoUnit] = []
-        for role in ("speed", *_LOADS, "wear"):
-            try:
-                if role in layout.columns:
-                    self._numbers[role] = NumberColumn(role, layout.columns[role], table, options, report)
-            except NoUnit as error:
-                if role not in _LOADS or layout.columns[role].named_by_user:
-                    raise
-                unusable.append(error)
-        if not self._numbers.keys() & _LOADS:
-            raise unusable[0]
-        if self._numbers.keys() >= _LOADS.keys():
-            report.say("load: the torque, and the power only where that is missing or 0")
-        report.say(f"shaft: {self._shaft}" + " (--shaft changes it)" * (options.shaft is None))
-        self._gears = GearColumn(layout, options, report) if "wear" in self._numbers else None
-        self._doubts = {name: Doubts(gearbox, report) for name, gearbox in config.gearboxes.items()}
-        # Records in the hour that the clocks show twice wait for the end, when their order is known.
-        self._waiting: dict[tuple[str, bool], list[tuple[Records, Ints]]] = defaultdict(list)
-        self._rising: dict[str, int] = defaultdict(int)
+    def __init__(self, mapping: FileMapping, config: Config) -> None:
+        self._mapping, self._summary, options = mapping, mapping.summary, mapping.options
+        self._intake, self._rows = Intake(config.gearboxes), RowReader(mapping, config)
+        self._numbers = number_columns(mapping)
+        self._duty = [role for role in _DUTY if role in self._numbers]
+        if {"torque", "power"} <= self._numbers.keys():
+            self._summary.say("load: the torque, and the power only where that is missing or 0")
+        if options.fixed_speed:
+            self._summary.say(
+                f"speed: {options.fixed_speed:g} rpm while the power is above {options.above_kw:g} kW"
+            )
+        self._behind = _behind_the_gearbox(mapping, self._duty)
+        self._qualities = quality_columns(mapping, list(self._numbers))
+        self._watch = {name: Plausibility(each, mapping) for name, each in config.gearboxes.items()}
 
-    def read(self, chunk: Chunk, sink: Sink) -> None:
-        placed = self._rows.read(chunk)
+    def read(self) -> Iterator[Samples | Entry]:
+        for placed in self._rows.read(self._numbers.values()):
+            values, faults = self._values(placed)
+            for gearbox, rows in placed.rows.items():
+                yield from self._of_gearbox(placed, gearbox, rows, values, faults)
+        for watch in self._watch.values():
+            watch.conclude()
+        unseen = [role for role in self._duty if not self._numbers[role].values_seen]
+        if (
+            self._summary.tally.skipped
+            and unseen
+            and ("speed" in unseen or {*self._duty} <= {*unseen, "speed"})
+        ):
+            name, flag = self._numbers[unseen[0]].column.name, column_flag(unseen[0])
+            raise UsageError(f"{name!r} is blank or missing throughout; name another column with {flag}")
+
+    def _values(self, placed: Placed) -> tuple[dict[str, Floats], dict[str, Faults]]:
+        chunk, by_tag = placed.chunk, isinstance(self._mapping.table, TagTable)
         values, faults = {}, {}
         for role, numbers in self._numbers.items():
             values[role], faults[role] = numbers.read(chunk)
-        usable = np.zeros(len(chunk.rows), bool)
+        ours, spoilt = np.zeros(len(chunk.rows), bool), np.zeros(len(chunk.rows), bool)
         for rows in placed.rows.values():
-            usable[rows] = True
-        self._skip_bad_quality(chunk, usable)
-        load, kinds = np.full(len(usable), math.nan), np.zeros(len(usable), int)
-        load_faults: dict[int, str] = {}
-        for role in filter(values.__contains__, _LOADS):
-            vacant = np.isnan(load) | ((load == 0) & ~np.isnan(values[role]))
-            load[vacant], kinds[vacant] = values[role][vacant], _LOADS[role]
-            load_faults |= faults[role]
-        complete = ~np.isnan(values["speed"]) & ~np.isnan(load)
-        load_faults = {row: reason for row, reason in load_faults.items() if math.isnan(load[row])}
-        self._rows.refuse(chunk, load_faults | faults["speed"], usable)
-        if "wear" in values:
-            self._read_wear(chunk, placed, values["wear"], faults["wear"], usable, complete, sink)
-        self._skip(chunk, usable & ~complete, "speed or load is blank or missing")
-        usable &= complete
-        for gearbox, rows in placed.rows.items():
-            own = rows[usable[rows]]
-            if len(own):
-                self._read_samples(chunk, placed, gearbox, own, values["speed"], load, kinds, sink)
-        self._intake.take()
+            ours[rows] = True
+        silent = ours & np.isnan(list(values.values())).all(axis=0)
+        labels = self._mapping.check_distinct() | {each.column.index for each in self._qualities.values()}
+        for row in () if by_tag else np.flatnonzero(silent).tolist():
+            others = (cell for at, cell in enumerate(chunk.rows[row]) if cell and at not in labels)
+            spoilt[row] = not any(split_unit(cell)[0] not in ("", "-999.25") for cell in others)
+        spoilt[list(placed.broken)] = True
+        bad = {role: each.bad(chunk, ours & ~(silent & by_tag)) for role, each in self._qualities.items()}
+        for role, column in values.items():
+            # In a row of one tag, only that tag is spoken of.
+            lost: Mask = (spoilt | bad.get("", False) | bad.get(role, False)) & ~(by_tag & np.isnan(column))
+            column[lost] = MISSING
+            faults[role] = {row: why for row, why in faults[role].items() if not lost[row]}
+            faults[role] |= {row: why for row, why in placed.broken.items() if lost[row]}
+        return values, faults
 
-    def _skip(self, chunk: Chunk, rows: Mask, reason: str) -> None:
-        if rows.any():
-            self._report.tally.skip(reason, chunk.first_line + int(rows.argmax()), int(rows.sum()))
+    def _of_gearbox(
+        self, placed: Placed, gearbox: str, rows: Ints, values: dict[str, Floats], faults: dict[str, Faults]
+    ) -> Iterator[Samples | Entry]:
+        """A row is counted for the first thing that it holds. What else it holds is counted apart."""
+        left = rows
+        groups = [self._duty, *([role] for role in values if role not in _DUTY)]
+        for roles in filter(None, groups):
+            said = np.asarray(~np.isnan([values[role] for role in roles]).all(axis=0))
+            why = {row: reason for role in reversed(roles) for row, reason in faults[role].items()}
+            beside = np.setdiff1d(rows, left, assume_unique=True) if left is not rows else rows[:0]
+            name = "meter" if roles[0] in METER_FIELDS else roles[0].partition("_")[0]
+            for part in (left[said[left]], beside[said[beside]]):
+                if len(part):
+                    tally = self._summary.tally if part[0] in left else self._summary.beside[name]
+                    read = self._samples if roles[0] in CHANNELS else self._readings
+                    yield from read(
+                        placed, gearbox, part, {role: values[role][part] for role in roles}, why, tally
+                    )
+            left = left[~said[left]]
+        if len(left):
+            self._summary.tally.skip(
+                "it has only values that are not read", placed.chunk.lines[left[0]], len(left)
+            )
 
-    def _skip_bad_quality(self, chunk: Chunk, usable: Mask) -> None:
-        if column := self._layout.columns.get("quality"):
-            cells = chunk.column(column.index)
-            if words := {cell for cell in set(cells) if plain(cell).startswith(("bad", "uncertain"))}:
-                bad = np.array([cell in words for cell in cells])
-                self._skip(chunk, usable & bad, f"{column.name!r} is bad or uncertain")
-                usable &= ~bad
-
-    def _read_samples(
+    def _samples(
         self,
-        chunk: Chunk,
         placed: Placed,
         gearbox: str,
         rows: Ints,
-        speed_rpm: NDArray[np.float64],
-        load: NDArray[np.float64],
-        kinds: Ints,
-        sink: Sink,
-    ) -> None:
-        self._rising[gearbox] += int(np.sign(np.diff(placed.time_us[rows])).sum())
-        records = np.zeros(len(rows), RECORD)
-        refusals: dict[int, str] = {}
-        for kind in _LOADS.values():
-            places = np.flatnonzero(kinds[rows] == kind)
-            part = rows[places]
-            good, reasons = self._intake.sample_arrays(
-                gearbox, placed.time_us[part], speed_rpm[part], load[part], kind, self._shaft
+        values: dict[str, Floats],
+        faults: Faults,
+        tally: Tally,
+    ) -> Iterator[Samples | Entry]:
+        design, options = self._intake.gearboxes[gearbox].design, self._mapping.options
+        if options.fixed_speed and "power" in values:
+            values["speed"] = fixed_speed_rpm(values["power"], options.fixed_speed, options.above_kw)
+        columns = {
+            CHANNELS[role]: column * (CHANNELS[role].from_output_shaft(design) if role in self._behind else 1)
+            for role, column in values.items()
+        }
+        records, _, implausible = self._intake.columns(gearbox, placed.time_us[rows], columns)
+        lost: Mask = np.isinf(records["speed_rpm"]) | np.isinf(records["load"])
+        lines = placed.chunk.lines[rows]
+        skipped = lost.copy()
+        for at in np.flatnonzero(lost).tolist() if faults or implausible else ():
+            if reason := faults.get(int(rows[at])) or implausible.get(at):
+                tally.refuse(reason, lines[at])
+                skipped[at] = False
+        if skipped.any():
+            tally.skip(
+                "a value is missing or of bad quality, which ends its hold",
+                lines[skipped][0],
+                int(skipped.sum()),
             )
-            records[np.delete(places, list(reasons))] = good
-            refusals |= {int(places[at]): reason for at, reason in reasons.items()}
-        if refusals:
-            for place in sorted(refusals):
-                self._report.tally.refuse(refusals[place], chunk.first_line + int(rows[place]))
-            records, rows = np.delete(records, list(refusals)), np.delete(rows, list(refusals))
-        self._doubts[gearbox].see(records, refusals)
-        self._store(gearbox, records, placed.later_us[rows], False, sink)
+        self._cover(gearbox, records["time_us"][~lost], tally)
+        if values.keys() & _DUTY:
+            self._watch[gearbox].see(records, lost, implausible)
+        yield Samples(gearbox, records, ~lost, tally)
 
-    def _read_wear(
+    def _readings(
         self,
-        chunk: Chunk,
         placed: Placed,
-        wear_mm: NDArray[np.float64],
-        faults: dict[int, str],
-        usable: Mask,
-        with_load: Mask,
-        sink: Sink,
-    ) -> None:
-        """A row that holds nothing but a reading is counted for that, and is then no longer usable."""
-        assert self._gears
-        present = ~np.isnan(wear_mm)
-        present[list(faults)] = True
-        for gearbox, rows in placed.rows.items():
-            for beside_load in (True, False):
-                taken = []
-                for row in rows[(usable & present & (with_load == beside_load))[rows]].tolist():
-                    try:
-                        if row in faults:
-                            raise Refused(faults[row])
-                        gear = self._gears.read(chunk, row, self._intake.gearboxes[gearbox])
-                        self._intake.sensor_wear(gearbox, int(placed.time_us[row]), gear, float(wear_mm[row]))
-                        taken.append(row)
-                    except Refused as refusal:
-                        self._tally(beside_load).refuse(str(refusal), chunk.first_line + row)
-                if taken:
-                    records = np.array(self._intake.take().records[gearbox], RECORD)
-                    times_us = records["time_us"]
-                    self._report.cover(
-                        gearbox, len(taken) * (not beside_load), int(times_us.min()), int(times_us.max())
-                    )
-                    self._store(gearbox, records, placed.later_us[taken], beside_load, sink)
-        usable &= with_load | ~present
+        gearbox: str,
+        rows: Ints,
+        values: dict[str, Floats],
+        faults: Faults,
+        tally: Tally,
+    ) -> Iterator[Samples | Entry]:
+        """Of a wear sensor or a meter, which have no hold to end."""
+        ((role, column),) = values.items()
+        time_us, wanted = placed.time_us[rows], np.isfinite(column)
+        if role in METER_FIELDS:
+            wanted[wanted] = _ends_of_hours(time_us[wanted])
+        wanted |= np.isin(rows, list(faults))
+        if tally is self._summary.tally and not wanted.all():
+            line, count = placed.chunk.lines[rows[~wanted][0]], int((~wanted).sum())
+            tally.skip("no value, or a meter between its first and last reading of the hour", line, count)
+        for row, at_us, value in zip(
+            *(each[wanted].tolist() for each in (rows, time_us, column)), strict=True
+        ):
+            try:
+                if row in faults:
+                    raise Refused(faults[row])
+                if role in METER_FIELDS:
+                    self._intake.meter(gearbox, at_us, METER_FIELDS[role], value)
+                else:
+                    gear = self._rows.gear(placed.chunk.rows[row], self._intake.gearboxes[gearbox])
+                    self._intake.sensor_wear(gearbox, at_us, gear, value)
+            except Refused as refusal:
+                tally.refuse(str(refusal), placed.chunk.lines[row])
+        batch = self._intake.take()
+        records = np.array(batch.records.get(gearbox, []), RECORD)
+        self._cover(
+            gearbox, np.array([*records["time_us"], *(each.time_us for _, each in batch.meters)]), tally
+        )
+        yield Samples(gearbox, records, np.ones(len(records), bool), tally)
+        yield from (Entry(gearbox, each._replace(streamed=True), tally) for _, each in batch.meters)
 
-    def _tally(self, beside_load: bool) -> Tally:
-        return self._report.wear_readings if beside_load else self._report.tally
+    def _cover(self, gearbox: str, time_us: Ints, tally: Tally) -> None:
+        if len(time_us):
+            rows = len(time_us) * (tally is self._summary.tally)
+            self._summary.cover(gearbox, rows, int(time_us.min()), int(time_us.max()))
 
-    def _store(self, gearbox: str, records: Records, later_us: Ints, beside_load: bool, sink: Sink) -> None:
-        if (twice := later_us > 0).any():
-            self._waiting[gearbox, beside_load].append((records[twice], later_us[twice]))
-            records = records[~twice]
-        add_counts(self._tally(beside_load), sink.add_records(gearbox, records))
 
-    def finish(self, sink: Sink) -> None:
-        for (gearbox, beside_load), parts in self._waiting.items():
-            step = -1 if self._rising[gearbox] < 0 else 1
-            records, later_us = (np.concatenate(each)[::step] for each in zip(*parts, strict=True))
-            self._unfold(gearbox, records, later_us)
-            add_counts(self._tally(beside_load), sink.add_records(gearbox, records))
-        for doubts in self._doubts.values():
-            doubts.conclude()
-        if self._report.spans or not self._report.tally.skipped:
-            return
-        for roles, flag in ((["speed"], "--speed"), (list(_LOADS), "--power or --torque")):
-            columns = [self._numbers[role] for role in roles if role in self._numbers]
-            if not any(each.values_seen for each in columns):
-                name = columns[0].column.name
-                raise UsageError(f"{name!r} is blank or missing throughout; name another column with {flag}")
+def _ends_of_hours(time_us: Ints) -> Mask:
+    order = np.argsort(time_us, kind="stable")
+    turns = np.diff(time_us[order] // HOUR_US, prepend=-1, append=-1) != 0
+    return np.asarray(turns[:-1] | turns[1:])[np.argsort(order)]
 
-    def _unfold(self, gearbox: str, records: Records, later_us: Ints) -> None:
-        span = self._report.spans[gearbox]
-        times_us = records["time_us"]
-        begins_here = span.first_us >= times_us.min() and span.last_us > times_us.max()
-        for key in np.unique(records["gear_key"]):
-            own = records["gear_key"] == key
-            times_us[own], certain = unfold(times_us[own], later_us[own], bool(begins_here))
-            if certain:
-                self._report.say(
-                    "the hour that came twice when the clocks went back: placed by the rows' order"
-                )
-            else:
-                self._report.warn(
-                    f"{gearbox}: the rows' order does not tell the two passes of the hour when the clocks "
-                    "went back; a time counts for the first pass, and its repeat for the second"
-                )
-        span.first_us = int(times_us.min()) if begins_here else span.first_us
-        span.last_us = max(span.last_us, int(times_us.max()))
+
+def _behind_the_gearbox(mapping: FileMapping, roles: list[str]) -> set[str]:
+    """The roles that were measured at the output shaft."""
+    given, shafts = mapping.options.shafts, {}
+    for role in roles:
+        column = mapping.columns[role]
+        words = word_set(column.name)
+        shafts[role] = given.get(role) or given.get("") or "input"
+        if role not in given and shafts[role] == "output" and words & _INPUT_WORDS and "output" not in words:
+            shafts[role] = "input"
+            mapping.summary.warn(
+                f"{column.name!r} stays at the input shaft, by its name; --shaft {role}=output changes that"
+            )
+        elif (
+            words & _OUTPUT_WORDS
+            and role != "power"
+            and not column.named_by_user
+            and not given.keys() & {role, ""}
+        ):
+            raise UsageError(
+                f"{column.name!r} may be measured behind the gearbox; say --shaft output or --shaft input"
+            )
+    if roles:
+        apart = ", ".join(f"{shaft} for the {role}" for role, shaft in shafts.items())
+        said = apart if len(set(shafts.values())) > 1 else shafts[roles[0]]
+        mapping.summary.say(f"shaft: {said}" + " (--shaft changes it)" * (not given))
+    return {role for role in roles if shafts[role] == "output"}

@@ -2,63 +2,56 @@
 
 import re
 from datetime import datetime, tzinfo
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.domain.clock_trust import EARLIEST_US, latest_us
 from monitor.errors import UsageError
-from monitor.ingest.files.columns import Column
+from monitor.ingest.files.columns import FileMapping
 from monitor.ingest.files.date_order import ORDER_NAMES, find_order, mixed_orders, order_in_heading
 from monitor.ingest.files.dates import Ints, Mask, Shaped, by_shape, form_of, midnight_us
-from monitor.ingest.files.file_zone import find_zone
 from monitor.ingest.files.names import TIME_UNITS_US, words
-from monitor.ingest.files.options import Options
-from monitor.ingest.files.report import Report
-from monitor.ingest.files.table import Chunk, Table
-from monitor.ingest.files.zones import abbreviation_us, to_utc
-from monitor.ingest.limits import EARLIEST_US, latest_us
+from monitor.ingest.files.table import Chunk
+from monitor.ingest.files.zones import abbreviation_us, find_zone, to_utc
+from monitor.ingest.mapping import unix_unit_us
 from monitor.times import DAY_US, SECOND_US, from_datetime, iso, parse_time, to_datetime
 
 _SPREADSHEET_DAY_OF_1970 = 25_569
 _SPREADSHEET_DAYS = [us // DAY_US + _SPREADSHEET_DAY_OF_1970 for us in (EARLIEST_US, latest_us())]
 
 
-class Moments(NamedTuple):
-    time_us: Ints
-    # Above 0 in the hour that comes twice, where the time may be this much later.
-    later_us: Ints
-    faults: dict[int, str]
-
-
 class TimeColumns:
-    def __init__(self, columns: list[Column], table: Table, options: Options, zone: tzinfo, report: Report):
-        self._table, self._report = table, report
+    """Making one settles the times' form, date order and zone, by a trial on the first rows."""
+
+    def __init__(self, mapping: FileMapping, zone: tzinfo) -> None:
+        table, options, columns = mapping.table, mapping.options, mapping.time
+        self._table, self._summary = table, mapping.summary
         forms = [form_of(table.sample_of(column.index)) for column in columns]
-        if len(columns) == 2 and (forms[0] == "clock" or forms[1] == "date"):
-            columns = columns[::-1]
-        self.columns = columns
-        self._label = " and ".join(repr(column.name) for column in columns)
-        below = [row[c.index] for c in columns for row in table.below if c.index < len(row)]
-        heading = " ".join([*(column.name for column in columns), *below])
-        self._zone, self._zone_source, self._zone_doubt = find_zone(options, heading, table, zone)
-        self._given_order = options.date_order or order_in_heading(heading)
-        self._order = self._given_order
+        self._columns = columns[::-1] if forms[0] == "clock" or forms[-1] == "date" else columns
+        self._label = " and ".join(repr(column.name) for column in self._columns)
+        heading = " ".join(text for each in columns for text in (each.name, *table.below_of(each.index)))
+        found, self._zone_source = find_zone(options.timezone, heading, table, zone)
+        self._zone, self._zone_in_doubt = found or zone, found is None
+        self._order = self._given_order = options.date_order or order_in_heading(heading)
         self._packed_clock = any(
-            re.fullmatch(r"\d{5,6}", cell) for cell in table.sample_of(columns[-1].index)
+            re.fullmatch(r"\d{5,6}", c) for c in table.sample_of(self._columns[-1].index)
         )
         self._start_us = _parse_start(options.start, self._zone) if options.start else None
-        self._last_clock_us: int | None = None
-        self._clock_days = 0
-        width = max(column.index for column in columns)
-        sample = self._cells(Chunk([row for row in table.sample if len(row) > width], 0, {}))
+        self._last_clock: tuple[int, int] | None = None
+        rows = [row + [""] * table.width for row in table.sample]
+        sample = self._cells(trial := Chunk(rows, np.arange(len(rows)), {}))
         self._form = form_of(sample)
         named = [word for word in words(heading.casefold()) if word in TIME_UNITS_US]
         self._unit = options.units.get("time") or (named[-1] if named and self._form == "number" else None)
-        report.say(f"time: {self._label}")
-        self._check_form(sample, heading)
+        self._summary.say(f"time: {self._label}")
+        self._check_form(
+            sample, mapping.kind != "telemetry" or bool(re.search("(?i)date|datum|дата", heading))
+        )
+        self.read(trial)
+        self._last_clock = None
 
-    def _check_form(self, sample: list[str], heading: str) -> None:
+    def _check_form(self, sample: list[str], dated: bool) -> None:
         needs_start = f"{self._label} holds no dates; give the time that it counts from with --start"
         if self._start_us is not None:
             if self._form == "moment" or (self._form == "date" and not sample[0].strip().isdigit()):
@@ -73,24 +66,24 @@ class TimeColumns:
                 raise UsageError(needs_start)
             # A counter of seconds passes through the same numbers, but with few decimals.
             round_numbers = np.allclose(numbers, numbers.round(3), rtol=0, atol=1e-7)
-            dated = self._report.kind != "telemetry" or re.search("date|datum|дата", heading.casefold())
             if round_numbers and not dated and not self._unit:
                 raise UsageError(
                     f"{needs_start}, or say with --unit time=d that these are a spreadsheet's days"
                 )
 
     def _cells(self, chunk: Chunk) -> list[str]:
-        cells = chunk.column(self.columns[0].index)
-        if len(self.columns) == 1:
+        cells = chunk.column(self._columns[0].index)
+        if len(self._columns) == 1:
             return cells
         dates = {cell: _date_part(cell) for cell in set(cells)}
-        clocks = chunk.column(self.columns[1].index)
+        clocks = chunk.column(self._columns[1].index)
         if any(group.form != "clock" for group in by_shape(clocks)):
             clocks = [_clock_part(cell, self._packed_clock) for cell in clocks]
         # Without its clock time a date must not pass for midnight.
         return [f"{dates[date]} {clock or '?'}" for date, clock in zip(cells, clocks, strict=True)]
 
-    def read(self, chunk: Chunk) -> Moments:
+    def read(self, chunk: Chunk) -> tuple[Ints, Ints, dict[int, str]]:
+        """The times; how much later each may be, in the hour that comes twice; and why a row has none."""
         cells = self._cells(chunk)
         time_us, later_us = np.zeros((2, len(cells)), np.int64)
         valid, local, clocks = np.zeros((3, len(cells)), bool)
@@ -107,9 +100,9 @@ class TimeColumns:
             time_us[clocks], local[clocks] = self._from_clocks(time_us[clocks])
         local &= valid
         if local.any():
-            if self._zone_doubt:
-                raise UsageError(f"the times have no zone, and {self._zone_doubt}; name it with --timezone")
-            self._report.say(f"times without a zone: taken as {self._zone} ({self._zone_source})")
+            if self._zone_in_doubt:
+                raise UsageError(f"the times have no zone, and {self._zone_source}; name it with --timezone")
+            self._summary.say(f"times without a zone: taken as {self._zone} ({self._zone_source})")
             time_us[local], later_us[local] = to_utc(time_us[local], self._zone)
         faults = {
             row: f"time {cells[row][:40]!r} is not a time that we can read"
@@ -119,11 +112,13 @@ class TimeColumns:
         }
         for row in np.flatnonzero(later_us < 0).tolist():
             faults[row] = f"time {cells[row]!r} never was in {self._zone}, as the clocks went forward"
-            self._report.warn(
+            self._summary.warn(
                 f"some times do not exist in {self._zone}. If the logger's clock never changes, all its "
                 "summer times are an hour off: import with a fixed offset, as in --timezone +01:00"
             )
-        return Moments(time_us, later_us, faults)
+        for row in np.flatnonzero(valid & ((time_us < EARLIEST_US) | (time_us > latest_us()))).tolist():
+            faults[row] = f"time {cells[row][:40]!r} is implausible; check the clock that stamped it"
+        return time_us, later_us, faults
 
     def _from_dates(self, group: Shaped) -> tuple[Ints, Mask, bool]:
         fields = group.date_fields()
@@ -145,7 +140,7 @@ class TimeColumns:
         elif name:
             offset_us = abbreviation_us(name, self._zone)
             if offset_us is None and self._zone_source != "by --timezone":
-                self._report.warn(
+                self._summary.warn(
                     f"the zone {name.upper()} is not known; name one that uses it with --timezone"
                 )
             time_us, valid = time_us - (offset_us or 0), valid & (offset_us is not None)
@@ -154,7 +149,7 @@ class TimeColumns:
     def _open_order(self) -> str:
         if self._order is None:
             self._order = find_order(self._cells(chunk) for chunk in self._table.chunks())
-        self._report.say(f"dates: {ORDER_NAMES[self._order]}")
+        self._summary.say(f"dates: {ORDER_NAMES[self._order]}")
         return self._order
 
     def _from_numbers(self, group: Shaped) -> tuple[Ints, Mask, Mask]:
@@ -162,19 +157,18 @@ class TimeColumns:
         days = np.zeros(len(numbers), bool)
         if self._start_us is not None:
             unit = self._unit or "s"
-            self._report.say(f"times: counted in {unit} from {iso(self._start_us)}")
+            self._summary.say(f"times: counted in {unit} from {iso(self._start_us)}")
             time_us = numbers * TIME_UNITS_US[unit]
         else:
-            # As times.from_unix does it, by size.
-            time_us = numbers * np.select(
-                [numbers < 1e11, numbers < 1e14, numbers < 1e17], [1e6, 1e3, 1], 1e-3
-            )
+            time_us = numbers * unix_unit_us(numbers)
             days = _is_spreadsheet_day(numbers)
             if days.any():
-                self._report.say("times: a spreadsheet's day numbers")
+                self._summary.say("times: a spreadsheet's day numbers")
                 time_us[days] = _spreadsheet_us(numbers[days], group.shape)
             if "e" in group.shape.lower() and group.shape.lower().partition("e")[0].count("0") < 10:
-                self._report.warn(f"times such as {group.cells[0]!r} have lost digits; export the file again")
+                self._summary.warn(
+                    f"times such as {group.cells[0]!r} have lost digits; export the file again"
+                )
                 time_us[~days] = np.nan
         valid = np.abs(time_us) < 1e18
         return np.where(valid, time_us, 0).round().astype(np.int64) + (self._start_us or 0), valid, days
@@ -184,16 +178,15 @@ class TimeColumns:
         assert self._start_us is not None
         start = to_datetime(self._start_us).astimezone(self._zone)
         midnight = from_datetime(start.replace(tzinfo=None))
-        if self._last_clock_us is None:
-            self._last_clock_us = int(clock_us[0])
-            if midnight % DAY_US and clock_us[0] > 600 * SECOND_US:
-                raise UsageError(f"{self._label} seems to hold times of day; give --start the date alone")
-        days = self._clock_days + np.cumsum(np.diff(clock_us, prepend=self._last_clock_us) < -DAY_US // 2)
-        self._last_clock_us, self._clock_days = int(clock_us[-1]), int(days[-1])
+        if not self._last_clock and midnight % DAY_US and clock_us[0] > 600 * SECOND_US:
+            raise UsageError(f"{self._label} seems to hold times of day; give --start the date alone")
+        last_us, last_day = self._last_clock or (int(clock_us[0]), 0)
+        days = last_day + np.cumsum(np.diff(clock_us, prepend=last_us) < -DAY_US // 2)
+        self._last_clock = int(clock_us[-1]), int(days[-1])
         if midnight % DAY_US:
-            self._report.say(f"times: hours, minutes and seconds from {iso(self._start_us)}")
+            self._summary.say(f"times: hours, minutes and seconds from {iso(self._start_us)}")
             return self._start_us + days * DAY_US + clock_us, False
-        self._report.say(f"times: times of day, from {start.date()} on")
+        self._summary.say(f"times: times of day, from {start.date()} on")
         return midnight + days * DAY_US + clock_us, True
 
 

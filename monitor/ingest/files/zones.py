@@ -1,4 +1,4 @@
-"""Local times into UTC, also across a change of the clocks."""
+"""The zone that a file names, and local times into UTC, also across a change of the clocks."""
 
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
@@ -6,7 +6,9 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
+from monitor.errors import UsageError
 from monitor.ingest.files.dates import Ints
+from monitor.ingest.files.table import Table
 from monitor.times import DAY_US, HOUR_US, SECOND_US, to_datetime
 
 _MINUTE_US = 60 * SECOND_US
@@ -19,7 +21,7 @@ _ABBREVIATIONS_H = {
 _OFFSET = r"([-+])(\d\d?)(?::?([0-5]\d))?"
 
 
-def parse_zone(name: str) -> tzinfo | None:
+def _parse_zone(name: str) -> tzinfo | None:
     """A name such as Europe/Kyiv, or a fixed offset such as +02:00."""
     if name.upper() in ("UTC", "GMT", "Z"):
         return UTC
@@ -32,14 +34,53 @@ def parse_zone(name: str) -> tzinfo | None:
         return None
 
 
-def zone_in(text: str) -> tzinfo | None:
+def find_zone(given: str | None, heading: str, table: Table, configured: tzinfo) -> tuple[tzinfo | None, str]:
+    """For times that name no zone, with who says so. None if that is in doubt, with why."""
+    if given is not None:
+        if zone := _parse_zone(given):
+            return zone, "by --timezone"
+        raise UsageError(f"--timezone {given!r} is unknown; use Europe/Kyiv, UTC or +02:00")
+    if said := _zone_in(heading, configured):
+        return said
+    for index, name in enumerate(table.header):
+        if re.fullmatch(r"(?i)tz|time.?zone|utc.?offset", name) and (stated := set(table.sample_of(index))):
+            # An offset may change with the season, further down.
+            zone = _parse_zone(min(stated)) if len(stated) == 1 else None
+            if zone is UTC or isinstance(zone, ZoneInfo):
+                return zone, f"as {name!r} says"
+            return None, f"{name!r} holds {min(stated)[:40]!r}"
+    for remark in map(" ".join, table.above):
+        if re.search(r"(?i)time.?zone|\btimes?(tamps?)? (are |is )?in ", remark) and (
+            said := _zone_in(remark, configured)
+        ):
+            return said
+    return configured, "the config's timezone; --timezone changes it"
+
+
+def _zone_in(text: str, configured: tzinfo) -> tuple[tzinfo | None, str] | None:
     """The zone that a heading or a remark names, as in "Time (UTC+2)"."""
+    agreed, doubted = "as the file says", (None, f"the file says {text.strip()[:80]!r}")
+    # "(UTC+01:00) Berlin" is a Windows zone, which keeps summer time too.
+    if re.search(r"\((UTC|GMT)[-+].*\) [A-Z]|(?<!/)(Eastern|Central|Mountain|Pacific)(?!/)", text):
+        return doubted
     fixed = rf"(?i:(?<![A-Z])(?:UTC|GMT)|(?<=[a-z])(?-i:UTC|Utc))(?![A-Za-z])(?: ?{_OFFSET})?"
-    names = re.finditer(rf"[A-Z][a-z]+/[A-Z][\w/-]+|{fixed}", text)
-    if zone := next(filter(None, (parse_zone(found[0]) for found in names)), None):
-        return zone
-    word = re.search(r"\b(CET|EET|WET|MSK)\b", text)
-    return parse_zone(word[0].replace("MSK", "Europe/Moscow")) if word else None
+    bare = rf"(?<=[\s(\[]){_OFFSET}(?![\w:])|(?<=[(\[])Z(?=[)\]])"
+    for found in re.finditer(rf"[A-Z][A-Za-z]+/[A-Z][\w/-]+|{fixed}|{bare}", text):
+        if zone := _parse_zone(found[0]):
+            return zone, agreed
+    if not (
+        word := re.search(r"(?<![A-Za-z])([A-Z]{1,2}[SD]T|[CEW]ET|MES?Z|MSK|[ECMP]T(?=\)))(?![A-Za-z])", text)
+    ):
+        return None
+    if word[0] in {datetime(2025, month, 1, tzinfo=configured).tzname() for month in (1, 7)}:
+        return configured, f"the config's timezone, which has the file's {word[0]}"
+    # EST is often written all the year round for a clock that does change.
+    zone = (
+        _parse_zone(word[0].replace("MSK", "Europe/Moscow"))
+        if word[0] in ("CET", "EET", "WET", "MSK")
+        else None
+    )
+    return (zone, agreed) if zone else doubted
 
 
 def abbreviation_us(name: str, zone: tzinfo) -> int | None:

@@ -114,6 +114,7 @@ def test_cast_iron_of_module_20_shows_its_size_factor(folder):
     [
         "hours,power_kw,speed_rpm\n5,900,300\n\n5,300,800\n90,0,0\n0,5000,100\n",
         '\ufeff"Speed_rpm";"Torque_Nm";"Hours"\r\n300;28647,9;0,5\r\n800;3581;0,5\r\n',
+        "Duty of line 3\nHours;Speed (rpm);Power (MW)\n1.500;300;0,9\n1500;800;0,3\n",
     ],
 )
 def test_a_spectrum_adds_doses_per_operating_hour(folder, text):
@@ -136,11 +137,12 @@ def test_a_spectrum_adds_doses_per_operating_hour(folder, text):
         (b"\x00\xff\xfe" * 50, "a CSV file with the columns"),
         (b"hours,power_kw,torque_nm,speed_rpm\n", "one of power_kw and torque_nm"),
         (b"hours,power_kw,speed_rpm\n", "never turns under load"),
-        (b"hours,power_kw,speed_rpm\n1,1,400\n1,much,400\n", "line 3: power_kw = 'much' is not a number"),
-        (b"hours,power_kw,speed_rpm\n1,nan,400\n", "line 2: a torque of nan"),
+        (b"hours,power_kw,speed_rpm\n1,1,400\n1,much,400\n", "line 3: power 'much' is not a number"),
+        (b"hours,power_kw,speed_rpm\n1,nan,400\n", "line 2: a value is blank or missing"),
         (b"hours,power_kw,speed_rpm\n-1,670,400\n", "hours = -1"),
         (b"hours,power_kw,speed_rpm\n1,670,0\n", "zero speed"),
-        (b"hours,power_kw,speed_rpm\n1,670,5,400\n", "4 cells under 3"),
+        (b"hours,power_kw,speed_rpm\n1,670,5,400\n", "4 cells, and the header 3"),
+        (b"hours;power_kw;speed_rpm\n1.500;670;400\n", "--decimal"),
         pytest.param(b"hours,power_kw,speed_rpm\n" + b"1,1,1\n" * 10_001, "more than 10000", id="long"),
     ],
 )

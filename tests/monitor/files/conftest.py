@@ -1,4 +1,5 @@
 import json
+import math
 from types import SimpleNamespace
 
 import pytest
@@ -6,9 +7,10 @@ from click.testing import CliRunner
 
 from monitor.cli import cli
 from monitor.config.load import load_config
+from monitor.domain.channels import OIL_TEMPERATURE
 from monitor.ingest.files.options import Options
-from monitor.ingest.files.run import FileImport
-from monitor.ingest.files.sink import DryRun
+from monitor.ingest.files.run import FileReading
+from monitor.services.imports import DryRun, follow
 from monitor.times import iso
 
 
@@ -26,16 +28,19 @@ def write_file(folder, content):
 
 class Recorder(DryRun):
     def __init__(self):
-        super().__init__()
-        self.records, self.inspections = [], []
+        self.records, self.facts = [], []
 
-    def add_records(self, gearbox, records):
+    def add_records(self, gearbox, records, counted):
         self.records += [(gearbox, *record) for record in records.tolist()]
-        return super().add_records(gearbox, records)
+        return super().add_records(gearbox, records, counted)
 
-    def add_inspections(self, facts):
-        self.inspections += facts
-        return super().add_inspections(facts)
+    def add_facts(self, facts):
+        self.facts += [fact for _, fact in facts]
+        return super().add_facts(facts)
+
+
+def shown(value):
+    return "absent" if math.isnan(value) else "missing" if math.isinf(value) else float(f"{value:.7g}")
 
 
 @pytest.fixture(scope="session")
@@ -48,20 +53,23 @@ def read(tmp_path, two_locomotives):
     """The facts that a file gives, without a database. A sample is (time, speed, load)."""
 
     def read(content, gearbox="loco-1", **options):
-        job = FileImport(write_file(tmp_path, content), Options(gearbox=gearbox, **options), two_locomotives)
-        sink = Recorder()
-        job.run(sink, lambda fraction: None)
+        job = FileReading(write_file(tmp_path, content), Options(gearbox=gearbox, **options), two_locomotives)
+        follow(job, sink := Recorder(), lambda fraction: None)
         ordered = sorted(sink.records, key=lambda record: record[:2])
-        samples = [(iso(us), float(f"{rpm:.7g}"), float(f"{load:.7g}")) for _, us, rpm, load, *_ in ordered]
+        duty = [(iso(us), shown(rpm), shown(load)) for _, us, rpm, load, _, kind, _ in ordered if kind < 2]
+        samples = [each for each in duty if "missing" not in each]
         return SimpleNamespace(
+            kind=job.kind,
             samples=samples,
+            duty=[each[1:] for each in duty],
+            oil=[shown(record[3]) for record in ordered if record[5] == OIL_TEMPERATURE.kind],
             times=[sample[0] for sample in samples],
             records=ordered,
-            inspections=[inspection for _, inspection in sink.inspections],
-            report=job.report,
-            tally=job.report.tally,
-            said="\n".join([*job.report.understood, *job.report.tally.explain()]),
-            warned="\n".join(job.report.warnings),
+            facts=sink.facts,
+            beside=job.summary.beside,
+            tally=job.summary.tally,
+            said="\n".join([*job.summary.understood, *job.summary.tally.explain()]),
+            warned="\n".join(job.summary.warnings),
         )
 
     return read
@@ -83,8 +91,19 @@ def site(tmp_path):
         assert result.exit_code == status, result.output
         return result
 
+    def state(gearbox="loco-1"):
+        return json.loads(run("status", gearbox, "--json").stdout)["gearboxes"][0]
+
+    def load(content, *flags, gearbox="loco-1"):
+        path = write_file(tmp_path, content)
+        return json.loads(
+            run("import", path, *(["--gearbox", gearbox] if gearbox else []), *flags, "--json").stdout
+        )
+
     write_config(tmp_path)
     return SimpleNamespace(
+        state=state,
+        load=load,
         run=run,
         json=lambda *arguments: json.loads(run(*arguments, "--json").stdout),
         file=lambda content: write_file(tmp_path, content),

@@ -102,7 +102,7 @@ def test_flags_beside_a_stated_unit(read, options, speed_rpm):
 def test_missing_is_never_zero(read):
     rows = ["700,5", "700,", "NaN,5", "700,-999.25", "700,#N/A", "Bad,5", "700,-1.0", "700,off"]
     result = read(table("speed_rpm,power_w", *rows), missing=("-1", "OFF"))
-    assert (values(result), result.tally.skipped) == ([700, 0.005], 7)
+    assert (values(result), result.tally.skipped) == ([700, 0.005, 700, "absent"], 6)
     assert "--missing=-9999" in read(table("speed_rpm,torque_nm", "700,5", "700,-9999")).warned
     assert values(read(table("speed_rpm,power_kw,Quality", "700,5,Good", "0,0,Bad"))) == [700, 5]
     with pytest.raises(UsageError, match="'power_kw' is blank or missing throughout"):
@@ -141,7 +141,7 @@ def test_a_wear_sensor_beside_the_load(read):
     wear = [(record[3], record[6]) for record in result.records if record[5] == WEAR_MM]
     assert wear == [(0.5, gear_key("traction.wheel")), (0.25, gear_key("traction.pinion"))]
     assert sum(not math.isnan(record[2]) for record in result.records) == 3
-    assert (result.tally.taken, result.tally.rows, result.report.wear_readings.refused) == (4, 4, 1)
+    assert (result.tally.taken, result.tally.rows, result.beside["wear"].refused) == (4, 4, 1)
 
 
 def test_whose_rows(read):

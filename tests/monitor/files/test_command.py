@@ -37,6 +37,8 @@ def test_import_repeat_list_and_undo(site):
     assert state(site)["operating_hours"] == pytest.approx(1)
     assert site.json("import", "--list")["imports"][0]["rows"] == 61
     site.run("import", "--undo", "1")
+    assert state(site)["samples"] == 61
+    site.run("import", "--undo", "2")
     assert (state(site)["samples"], model_wear_mm(state(site))) == (0, [0, 0])
     assert "undone" in site.run("import", "--list").output
     site.run("import", "--undo", "9", status=2)
@@ -106,8 +108,8 @@ def test_homer(site):
     result = site.json("import", path, "--time", "TimeStamp_StartFormat", *TURBINES)
     assert (result["taken"], result["skipped"], result["refused"]) == (3707, 757, 4464)
     turbine = state(site, "HMR_T01")
-    assert (turbine["samples"], turbine["operating_hours"]) == (3707, pytest.approx(593.0, rel=0.01))
-    assert model_wear_mm(turbine) == pytest.approx([6.165e-3, 9.531e-3], rel=0.01)
+    assert (turbine["samples"], turbine["operating_hours"]) == (3707, pytest.approx(617.667, rel=0.01))
+    assert model_wear_mm(turbine) == pytest.approx([6.233e-3, 9.633e-3], rel=0.01)
 
 
 def test_marge(site):

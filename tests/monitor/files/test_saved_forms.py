@@ -66,6 +66,13 @@ FORMS = {
     "single spaces": CLEAN.replace(",", " "),
     "a table in Markdown": "|time|speed_rpm|power_kw|\n|-|-|-|\n|"
     + BODY.replace(",", "|").replace("\n2", "\n|2"),
+    "tabs, and spaces within cells": "time\tGear temperature\tspeed_rpm\tpower_kw\tmode\n"
+    + BODY.replace("Z,", "Z,55,").replace(",", "\t").replace("\n", "\tAuto run\n"),
+    "a space after each comma": "time, speed_rpm, power_kw, Gear oil temp\n"
+    + BODY.replace("T", " ").replace(",", ", ").replace("\n", ", 55\n"),
+    "spaces and decimal commas": HEADER.replace(",", " ") + EUROPEAN.replace(";", " "),
+    "other separators in a note": "time,speed_rpm,power_kw,note\n" + BODY.replace("\n", ",1;2;3;4|5|6 7 8\n"),
+    "a spreadsheet's hint": "sep=;\n" + HEADER.replace(",", ";") + EUROPEAN,
     "JSON Lines": LINES,
     "a last comma in JSON": LINES.replace("}", ",}"),
     "JSON array": json.dumps(OBJECTS),
@@ -78,7 +85,7 @@ FORMS = {
 def test_the_same_samples(read, form):
     result = read(FORMS[form])
     assert result.samples == SAMPLES
-    assert (result.tally.taken, result.tally.rows, result.warned) == (2, 2, "")
+    assert (result.tally.taken, result.tally.rows - result.tally.skipped, result.warned) == (2, 2, "")
 
 
 def test_columns_by_number_need_no_header(read):

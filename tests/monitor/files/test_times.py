@@ -142,7 +142,7 @@ def test_a_time_that_the_clocks_skipped(read):
 
 
 def test_long_intervals_are_warned_of(read):
-    assert "ADD NO WEAR" in read(table(*(f"2026-03-13 {hour:02}:00" for hour in range(9)))).warned
+    assert "count as UNOBSERVED" in read(table(*(f"2026-03-13 {hour:02}:00" for hour in range(9)))).warned
     assert not read(
         table("2026-03-13 10:00", "2026-03-13 10:01", "2026-03-13 10:02", "2026-03-14 10:00")
     ).warned

@@ -1,14 +1,19 @@
 """What an import understood, and what became of each row."""
 
 import re
+from collections import defaultdict
 from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from monitor.domain.facts import Inspection, Maintenance, MeterReading, Records
+from monitor.ingest.files.dates import Mask
 
 _KEPT_REASONS = 30
 _PARTICULARS = re.compile(r"'.*'|\".*\"|(?<= )[-+]?(\d\S*|inf)")
 
 
 @dataclass
-class Reason:
+class LeftOut:
     """Rows that were left out for one cause, in the words for the first of them."""
 
     reason: str
@@ -22,8 +27,8 @@ class Tally:
     repeated: int = 0
     refused: int = 0
     skipped: int = 0
-    refusals: dict[str, Reason] = field(default_factory=dict)
-    skips: dict[str, Reason] = field(default_factory=dict)
+    refusals: dict[str, LeftOut] = field(default_factory=dict)
+    skips: dict[str, LeftOut] = field(default_factory=dict)
 
     @property
     def rows(self) -> int:
@@ -33,26 +38,42 @@ class Tally:
         self.refused += rows
         # Each stranger is named, as each needs its own entry in the config.
         cause = reason if reason.startswith("unknown gear") else _PARTICULARS.sub("", reason)
-        _count(self.refusals, cause, Reason(reason, rows, line))
+        _count(self.refusals, cause, LeftOut(reason, rows, line and int(line)))
 
     def skip(self, reason: str, line: int, rows: int = 1) -> None:
         self.skipped += rows
-        _count(self.skips, reason, Reason(reason, rows, line))
+        _count(self.skips, reason, LeftOut(reason, rows, int(line)))
 
     def explain(self) -> list[str]:
         return [
             f"{each.rows:,} {verb}: {each.reason}"
             + (f" ({'first at ' * (each.rows > 1)}line {each.first_line})" if each.first_line else "")
             for verb, reasons in (("refused", self.refusals), ("skipped", self.skips))
-            for each in sorted(reasons.values(), key=lambda each: -each.rows)
+            for each in sorted(reasons.values(), key=lambda each: (-each.rows, each.first_line or 0))
         ]
 
 
-def _count(reasons: dict[str, Reason], cause: str, new: Reason) -> None:
+def _count(reasons: dict[str, LeftOut], cause: str, new: LeftOut) -> None:
     if cause not in reasons and len(reasons) >= _KEPT_REASONS:
         cause = new.reason = "other causes"
     if (known := reasons.setdefault(cause, new)) is not new:
         known.rows += new.rows
+
+
+class Samples(NamedTuple):
+    """Like an entry, they go with the tally that is to count them once they are stored."""
+
+    gearbox: str
+    records: Records
+    # The others only end a hold, and their rows are already counted as skipped or refused.
+    counted: Mask
+    tally: Tally
+
+
+class Entry(NamedTuple):
+    gearbox: str
+    fact: Inspection | Maintenance | MeterReading
+    tally: Tally
 
 
 @dataclass
@@ -67,13 +88,12 @@ class Span:
 
 
 @dataclass
-class Report:
-    kind: str = "telemetry"
+class ImportSummary:
     understood: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     tally: Tally = field(default_factory=Tally)
-    # A wear sensor's readings in rows that also hold a load, and are counted for that.
-    wear_readings: Tally = field(default_factory=Tally)
+    # By "wear", "oil" and "meter": readings in rows that are counted for something else.
+    beside: dict[str, Tally] = field(default_factory=lambda: defaultdict(Tally))
     spans: dict[str, Span] = field(default_factory=dict)
 
     def say(self, text: str) -> None:

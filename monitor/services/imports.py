@@ -1,0 +1,74 @@
+"""Store what a file holds, or only count it; and take an import back."""
+
+from collections.abc import Callable
+
+from monitor.domain.facts import Records
+from monitor.engine.refresh import catch_up
+from monitor.errors import UsageError
+from monitor.ingest.files.dates import Mask
+from monitor.ingest.files.run import FileReading
+from monitor.ingest.files.summary import Entry, Samples
+from monitor.store import imports
+from monitor.store.database import Database
+from monitor.store.import_entries import Fact
+from monitor.store.imports import Counts, Import
+
+MAX_ENTRIES = 500_000
+Progress = Callable[[float], None]
+
+
+class DryRun:
+    """Stores nothing, and so sees a repeat only among the rows of one call."""
+
+    conflicting = 0
+
+    def add_records(self, gearbox: str, records: Records, counted: Mask) -> Counts:
+        new, differing = imports.compare(records[:0], records)
+        self.conflicting += differing
+        return Counts(int((new & counted).sum()), int((~new & counted).sum()))
+
+    def add_facts(self, facts: list[tuple[str, Fact]]) -> list[bool]:
+        first: dict[object, int] = {}
+        return [
+            first.setdefault((id, getattr(fact, "id", fact)), at) == at for at, (id, fact) in enumerate(facts)
+        ]
+
+
+def store(db: Database, name: str, reading: FileReading, progress: Progress) -> int:
+    """Returns the import's id. After an error nothing is left of it."""
+    with Import(db, name) as run:
+        follow(reading, run, progress)
+    return run.id
+
+
+def recompute(db: Database, reading: FileReading) -> None:
+    catch_up(db, list(reading.summary.spans))
+
+
+def follow(reading: FileReading, sink: Import | DryRun, progress: Progress) -> None:
+    entries: list[Entry] = []
+    for fact in reading.facts():
+        if isinstance(fact, Samples):
+            counts = sink.add_records(fact.gearbox, fact.records, fact.counted)
+            fact.tally.taken += counts.taken
+            fact.tally.repeated += counts.repeated
+            if counts.too_old:
+                reason = "too old: the hour's history is closed, as its raw samples have expired"
+                fact.tally.refuse(reason, None, counts.too_old)
+            progress(reading.table.file.fraction_read)
+        elif len(entries) < MAX_ENTRIES:
+            entries.append(fact)
+        else:
+            raise UsageError(f"it has more than {MAX_ENTRIES:,} readings and replacements; split the file")
+    # All at once, as where a part is can be judged only on the whole sheet.
+    for entry, is_new in zip(entries, sink.add_facts([each[:2] for each in entries]), strict=True):
+        entry.tally.taken += is_new
+        entry.tally.repeated += not is_new
+    reading.conclude(sink.conflicting)
+
+
+def undo(db: Database, import_id: int) -> list[str]:
+    """Returns the gearboxes that were recomputed."""
+    gearboxes = imports.undo_import(db, import_id)
+    catch_up(db, gearboxes)
+    return gearboxes
