@@ -107,3 +107,5 @@ def _print_message(message: dict[str, Any]) -> None:
             click.echo(printable(f"  {label}: {item}"))
         if (more := len(message[label]) - _SHOWN_PER_MESSAGE) > 0:
             click.echo(f"  {label}: {more} more")
+    if message["unread"]:
+        click.echo(printable(f"  nothing reads: {', '.join(message['unread'])}"))

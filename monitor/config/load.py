@@ -123,7 +123,7 @@ def _build(tables: dict[str, Any], path: Path) -> Config:
     sources = convert(tables.get("source", []), tuple[Source, ...], "source", folder)
     for index, source in enumerate(sources):
         try:
-            source.check_against({name: gearbox.design for name, gearbox in gearboxes.items()})
+            source.check_against(gearboxes)
         except ValueError as error:
             raise UsageError(f"source[{index}]: {error}") from None
     timezone = convert(tables.get("timezone", "UTC"), str, "timezone", folder).strip()

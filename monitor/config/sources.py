@@ -3,14 +3,18 @@
 import math
 from collections.abc import Mapping
 from datetime import UTC, datetime
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from msgspec import Meta, Struct
+from msgspec import Meta, Struct, defstruct
 
-from models.design import Design
-from monitor.domain.units import unit_factor
+from monitor.domain.channels import CHANNELS, WEAR
+from monitor.domain.facts import Meter
+from monitor.domain.units import unit_scale
 from monitor.errors import UsageError, suggest
+
+if TYPE_CHECKING:
+    from monitor.config.schema import Gearbox
 
 GEARBOX_LEVEL = "{gearbox}"
 TAG_LEVEL = "{tag}"
@@ -19,19 +23,19 @@ WHEEL_MM = (100, 5000)
 
 Mark = bool | int | float | str
 
-_SHARED_UNITS = {
-    "power": "power",
-    "torque": "torque",
-    "speed": "speed",
-    "wheel_diameter": "length",
-    "wear": "length",
+METER_QUANTITIES: dict[str, Meter] = {
+    "hour_meter": "hour_meter",
+    "odometer_km": "odometer_km",
+    "odometer": "odometer_km",
 }
-_OWN_UNITS = {
-    "road_speed": {"km/h": 1 / 3.6, "m/s": 1.0, "mph": 0.44704},
-    "volts": {"V": 1.0, "kV": 1e3},
-    "amps": {"A": 1.0, "kA": 1e3},
+
+# Each key that takes one signal, and whose units it has.
+_UNITS_OF = {
+    **{"wheel_diameter": "length", "road_speed": "road speed"},
+    **{channel.name: channel.quantity for channel in CHANNELS if channel is not WEAR},
+    **{"hour_meter": "duration", "odometer_km": "distance", "odometer": "distance"},
 }
-_QUANTITIES = ("wheel_diameter", "speed", "road_speed", "power", "torque", "volts", "amps")
+_USUAL_UNITS = {"hour_meter": "h", "odometer_km": "km"}
 _PATHS = ("items", "gearbox_field", "tag_field", "value_field", "time_field", "quality_field")
 _JSON_ONLY = (*_PATHS, "gearbox_from_key", "time_format", "timezone")
 
@@ -44,6 +48,9 @@ class Signal(Struct, frozen=True, kw_only=True):
     tag: str | int | None = None
     scale: float = 1
     offset: float = 0
+    signed_bits: Literal[16, 32] | None = None
+    quality_field: str | None = None
+    good: tuple[Mark, ...] = ()
 
     def __post_init__(self) -> None:
         if (self.field is None) == (self.tag is None):
@@ -51,20 +58,21 @@ class Signal(Struct, frozen=True, kw_only=True):
         if self.scale == 0 or not math.isfinite(self.scale + self.offset):
             raise ValueError("scale and offset must be finite, and scale must not be 0")
         _check_path("field", self.field)
+        _check_path("quality_field", self.quality_field)
 
-    def factor(self, quantity: str) -> float:
-        """One `unit` in kW, N·m, rpm, m/s, V, A or mm."""
-        if quantity in _SHARED_UNITS:
-            return unit_factor(_SHARED_UNITS[quantity], self.unit)
-        units = _OWN_UNITS[quantity]
-        for name, factor in units.items():
-            if name.casefold() == self.unit.strip().casefold():
-                return factor
-        raise UsageError(f"{self.unit[:40]!r} is not a unit of {quantity}; known: {', '.join(units)}")
+    def scaling(self, quantity: str) -> tuple[float, float]:
+        """The number sent, times the first, plus the second, is in our unit."""
+        unit = self.unit or _USUAL_UNITS.get(quantity, "")
+        factor, zero = unit_scale(_UNITS_OF.get(quantity, WEAR.quantity), unit)
+        return self.scale * factor, self.offset * factor + zero
 
 
 class WearSignal(Signal, frozen=True, kw_only=True):
     gear: str
+
+
+class MeterSignal(Signal, frozen=True, kw_only=True):
+    unit: str = ""
 
 
 class FixedSpeed(Struct, frozen=True, kw_only=True):
@@ -74,10 +82,26 @@ class FixedSpeed(Struct, frozen=True, kw_only=True):
     above_kw: Annotated[float, Meta(ge=0, le=1e9)]
 
 
-class Source(Struct, frozen=True, kw_only=True):
+if TYPE_CHECKING:
+
+    class _Signals(Struct, frozen=True, kw_only=True):
+        power: Signal | None = None
+        road_speed: Signal | None = None
+        wheel_diameter: Signal | None = None
+else:
+    _Signals = defstruct(
+        "_Signals",
+        [(key, (MeterSignal if key in _USUAL_UNITS else Signal) | None, None) for key in _UNITS_OF],
+        frozen=True,
+        kw_only=True,
+    )
+
+
+class Source(_Signals, frozen=True, kw_only=True):
     topic: str
 
     gearbox: str | None = None
+    group: str | None = None
     gearbox_field: str | None = None
     gearbox_from_key: bool = False
     rename: dict[str, str] | None = None
@@ -91,17 +115,11 @@ class Source(Struct, frozen=True, kw_only=True):
     quality_field: str | None = None
     good: tuple[Mark, ...] = ()
     missing: tuple[Mark, ...] = ()
+    on_change: bool = False
     rebirth: bool = False
 
     shaft: Literal["input", "output"] = "input"
-    power: Signal | None = None
-    torque: Signal | None = None
-    volts: Signal | None = None
-    amps: Signal | None = None
-    speed: Signal | None = None
     fixed_speed: FixedSpeed | None = None
-    road_speed: Signal | None = None
-    wheel_diameter: Signal | None = None
     wheel_diameter_mm: Annotated[float, Meta(ge=WHEEL_MM[0], le=WHEEL_MM[1])] | None = None
     wear: tuple[WearSignal, ...] = ()
 
@@ -126,20 +144,39 @@ class Source(Struct, frozen=True, kw_only=True):
     @property
     def signals(self) -> list[tuple[str, Signal]]:
         """Each with its quantity, which is also its key."""
-        given = [(name, signal) for name in _QUANTITIES if (signal := getattr(self, name))]
+        given = [(name, signal) for name in _UNITS_OF if (signal := getattr(self, name))]
         return given + [("wear", signal) for signal in self.wear]
 
-    def check_against(self, gearboxes: Mapping[str, Design]) -> None:
-        """Raise ValueError if this names a gearbox or a gear that the config lacks."""
+    @property
+    def shape(self) -> str:
+        """Alike for the sources that can share one pass over a message."""
+        return repr([getattr(self, key) for key in ("topic", "rename", "good", "on_change", *_JSON_ONLY)])
+
+    def check_against(self, gearboxes: "Mapping[str, Gearbox]") -> None:
+        """Raise ValueError if this needs a gearbox, a group, a gear or a wheel that the config lacks."""
         named = {f"rename.{name}": gearbox for name, gearbox in (self.rename or {}).items()}
         if self.gearbox is not None:
             named["gearbox"] = self.gearbox
         for key, gearbox in named.items():
             if gearbox not in gearboxes:
                 raise ValueError(f"{key}: there is no [gearbox.{gearbox}]; {suggest(gearbox, gearboxes)}")
-        fed = gearboxes if self.gearbox is None else [self.gearbox]
-        gears = dict.fromkeys(gear for gearbox in fed for gear in gearboxes[gearbox].gear_ids)
+        fed = list(gearboxes.values()) if self.gearbox is None else [gearboxes[self.gearbox]]
+        if self.group is not None and not (
+            fed := [each for each in fed if each.settings.group == self.group]
+        ):
+            groups = {each.settings.group for each in gearboxes.values() if each.settings.group}
+            raise ValueError(
+                f"group: no [gearbox.ID] has group = {self.group!r}; {suggest(self.group, sorted(groups))}"
+            )
+        if self.road_speed and not self._given("wheel_diameter_mm", "wheel_diameter"):
+            wheels = [each.settings.wheel_diameter_mm for each in fed]
+            if not (all if self.group else any)(wheels):
+                raise ValueError(
+                    "road_speed needs wheel_diameter_mm, here or in [gearbox.ID], "
+                    "or wheel_diameter if the vehicle sends it"
+                )
         for signal in self.wear:
+            gears = dict.fromkeys(gear for each in fed for gear in each.design.gear_ids)
             if signal.gear not in gears:
                 raise ValueError(f"wear: gear {signal.gear!r} is unknown; {suggest(signal.gear, gears)}")
 
@@ -165,14 +202,16 @@ class Source(Struct, frozen=True, kw_only=True):
                 )
 
     def _check_gearbox(self) -> None:
-        ways = self._given("gearbox", "gearbox_field", "gearbox_from_key")
+        ways = self._given("gearbox", "group", "gearbox_field", "gearbox_from_key")
         if len(ways) + (GEARBOX_LEVEL in self.levels) != 1:
             raise ValueError(
                 f'name the gearbox in exactly one way: gearbox = "ID", {GEARBOX_LEVEL} in the topic, '
-                "gearbox_field or gearbox_from_key"
+                "gearbox_field, gearbox_from_key or group"
             )
-        if self.rename is not None and self.gearbox is not None:
-            raise ValueError("rename does nothing beside a fixed gearbox; remove one of them")
+        if self.rename is not None and self._given("gearbox", "group"):
+            raise ValueError("rename does nothing beside a fixed gearbox or group; remove one of them")
+        if self.group is not None and self.wear:
+            raise ValueError("a wear sensor is on one gearbox, not a group; move wear to a second [[source]]")
 
     def _check_quantities(self) -> None:
         if not self.signals:
@@ -181,13 +220,12 @@ class Source(Struct, frozen=True, kw_only=True):
             ("power", "torque", "amps"),
             ("power", "torque", "volts"),
             ("speed", "road_speed", "fixed_speed"),
+            ("odometer", "odometer_km"),
         ):
             if len(given := self._given(*rivals)) > 1:
                 raise ValueError(f"{' and '.join(given)} say the same thing; keep one")
         if self.fixed_speed and not self.power:
             raise ValueError("fixed_speed needs power, to tell when the motor runs")
-        if self.road_speed and not self._given("wheel_diameter_mm", "wheel_diameter"):
-            raise ValueError("road_speed needs wheel_diameter_mm, or wheel_diameter if the vehicle sends it")
         if (given := self._given("wheel_diameter_mm", "wheel_diameter")) and not self.road_speed:
             raise ValueError(f"{given[0]} does nothing without road_speed in the same [[source]]; add that")
         if self.shaft == "output" and self._given("volts", "amps"):
@@ -196,7 +234,7 @@ class Source(Struct, frozen=True, kw_only=True):
             )
         for quantity, signal in self.signals:
             try:
-                signal.factor(quantity)
+                signal.scaling(quantity)
             except UsageError as error:
                 raise ValueError(f"{quantity}.unit: {error}") from None
 
@@ -211,6 +249,8 @@ class Source(Struct, frozen=True, kw_only=True):
         if given := self._given(*_JSON_ONLY):
             raise ValueError(f"{given[0]} does not apply to Sparkplug; remove it")
         for quantity, signal in self.signals:
+            if signal.quality_field:
+                raise ValueError(f"{quantity}.quality_field does not apply to Sparkplug; remove it")
             if signal.tag is None:
                 raise ValueError(f"{quantity}.field: write tag instead, with the Sparkplug metric's name")
 
@@ -219,8 +259,10 @@ class Source(Struct, frozen=True, kw_only=True):
             _check_path(key, getattr(self, key))
         if self.rebirth:
             raise ValueError(f"rebirth is for Sparkplug, whose topics start with {SPARKPLUG}/; remove it")
-        if bool(self.good) != bool(self.quality_field):
-            raise ValueError("quality_field and good go together, as in good = [true] or good = [2, 3]")
+        if not self.quality_field:
+            unflagged = [each for _, each in self.signals if not each.quality_field]
+            if any(each.good for each in unflagged) or (self.good and len(unflagged) == len(self.signals)):
+                raise ValueError("good needs quality_field, the path of the flag")
         tag_ways = len(self._given("tag_field")) + (TAG_LEVEL in self.levels)
         if tag_ways > 1:
             raise ValueError(f"tag_field and {TAG_LEVEL} in the topic both name the tag; keep one")

@@ -1,20 +1,26 @@
 """Try what the daemon would need, and store nothing."""
 
-import math
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 from monitor.config.schema import Config
 from monitor.daemon.broker_trial import subscribe
-from monitor.domain.facts import MISSING, WEAR_MM, Batch, Event, gear_key
+from monitor.domain.channels import WEAR, values_in
+from monitor.domain.facts import MISSING, Batch, Event, gear_key
 from monitor.errors import GearwatchError
 from monitor.ingest.intake import Intake
 from monitor.ingest.messages.router import Router
+from monitor.ingest.messages.topics import FilterTree
 from monitor.mqtt.connecting import connect
+from monitor.mqtt.link import BrokerFault, Link
 from monitor.store import journal, migrate
 from monitor.store.database import Database
 from monitor.times import iso
+
+# Each topic that no filter of ours takes is shown once.
+_MOST_OTHER_TOPICS = 1000
 
 
 def try_database(config: Config) -> str:
@@ -40,27 +46,36 @@ def listen(config: Config) -> Iterator[dict[str, Any] | None]:
     intake = Intake(config.gearboxes)
     router = Router(config, intake, _known_aliases(config))
     ignored: list[str] = []
-    router.explain = ignored.append
+    unread: list[str] = []
+    router.explain, router.list_unread = ignored.append, unread.extend
     heard: list[dict[str, Any]] = []
+    wanted = FilterTree((each.split("/"), each) for each in router.filters(only_ours=False))
+    others: set[str] = set()
 
     def receive(topic: str, payload: bytes, retained: bool) -> None:
         router.handle(topic, payload, retained)
         batch = intake.take()
-        heard.append(
-            {
-                "topic": topic,
-                "payload": payload[:2000].decode(errors="backslashreplace"),
-                "read": list(_readings(batch, config)),
-                "refused": [each.reason for each in batch.rejections],
-                "ignored": list(ignored),
-            }
-        )
-        ignored.clear()
-        router.outgoing.clear()
+        message = {
+            "topic": topic,
+            "payload": payload[:2000].decode(errors="backslashreplace"),
+            "read": list(_readings(batch, config)),
+            "refused": [each.reason for each in batch.rejections],
+            "ignored": list(ignored),
+            "unread": list(unread),
+        }
+        if wanted.covering(topic.split("/")):
+            heard.append(message)
+        elif ignored and topic not in others and len(others) < _MOST_OTHER_TOPICS:
+            others.add(topic)
+            heard.append(message)
+        for each in (ignored, unread, router.outgoing):
+            each.clear()
 
-    link = connect(config.mqtt, receive)
+    link = _hear_everything(config, receive)
     try:
-        subscribe(link, router, config)
+        if link is None:
+            link = connect(config.mqtt, receive)
+            subscribe(link, router, config)
         while True:
             yield None
             link.poll(0.2)
@@ -68,7 +83,19 @@ def listen(config: Config) -> Iterator[dict[str, Any] | None]:
             while heard:
                 yield heard.pop(0)
     finally:
-        link.close()
+        if link:
+            link.close()
+
+
+def _hear_everything(config: Config, receive: Callable[[str, bytes, bool], None]) -> Link | None:
+    """So that a mistyped topic shows. None if the broker does not allow it."""
+    link = connect(config.mqtt, receive)
+    system = [source.levels[0] + "/#" for source in config.sources if source.topic.startswith("$")]
+    with suppress(BrokerFault):
+        if not link.refusals(["#", *set(system)]):
+            return link
+    link.close()
+    return None
 
 
 def _known_aliases(config: Config) -> dict[str, str]:
@@ -83,22 +110,11 @@ def _known_aliases(config: Config) -> dict[str, str]:
 def _readings(batch: Batch, config: Config) -> Iterator[dict[str, Any]]:
     for gearbox, records in batch.records.items():
         gears = {gear_key(gear): gear for gear in config.gearboxes[gearbox].design.gear_ids}
-        for time_us, speed_rpm, load, volts, kind, key in records:
-            values = {
-                "speed_rpm": speed_rpm,
-                ("torque_nm", "power_kw", "amps", "wear_mm")[kind]: load,
-                "volts": volts,
-            }
-            shown = {
-                name: "missing" if value == MISSING else value
-                for name, value in values.items()
-                if not math.isnan(value)
-            }
-            yield (
-                {"gearbox": gearbox, "time": iso(time_us)}
-                | ({"gear": gears[key]} if kind == WEAR_MM else {})
-                | shown
-            )
+        for record in records:
+            values = values_in(record)
+            shown = {each.field: "missing" if value == MISSING else value for each, value in values.items()}
+            gear = {"gear": gears[record[5]]} if WEAR in values else {}
+            yield {"gearbox": gearbox, "time": iso(record[0])} | gear | (shown or {"sign_of_life": True})
     events: list[tuple[str, Event]] = [*batch.inspections, *batch.maintenance]
     for gearbox, event in events:
         fields = {name: value for name, value in event.fields().items() if value not in (None, "")}

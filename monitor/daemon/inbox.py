@@ -7,9 +7,10 @@ from collections import Counter
 from collections.abc import Iterator
 
 from monitor.config.schema import Config
-from monitor.domain.facts import WEAR_MM, Batch, Rejection
+from monitor.domain.facts import Batch, Rejection
 from monitor.health import Health
 from monitor.ingest.intake import Intake
+from monitor.ingest.messages.hearing import Hearing
 from monitor.ingest.messages.router import Router
 from monitor.mqtt.link import Link
 from monitor.store import Connection, journal
@@ -33,6 +34,7 @@ class Inbox:
         self._intake = Intake(config.gearboxes)
         with db.connect() as connection:
             self.router = Router(config, self._intake, journal.load_memory(connection, session))
+        self._hearing = Hearing(config.gearboxes)
         self._messages = self._bytes = 0
         self._since = 0.0
         self._retained: Counter[str] = Counter()
@@ -84,7 +86,7 @@ class Inbox:
         self._intake.take()
         if link:
             link.acknowledge(len(link.unacknowledged))
-        heard = set(self._heard(batch))
+        heard = set(self._hearing.heard(batch, self._retained))
         self._health.messages += self._messages
         self._health.samples += sum(map(len, batch.records.values()))
         self._report_rejections(batch)
@@ -125,15 +127,6 @@ class Inbox:
         except Exception as error:
             return ascii(getattr(error, "orig", error))[:400]
         return None
-
-    def _heard(self, batch: Batch) -> Iterator[str]:
-        """A retained message or a report of bad quality is no sign of life."""
-        for gearbox, records in batch.records.items():
-            if len(records) > self._retained.get(gearbox, 0):
-                for _, speed_rpm, load, _, kind, _ in records:
-                    if kind != WEAR_MM and (math.isfinite(speed_rpm) or math.isfinite(load)):
-                        yield gearbox
-                        break
 
     def _report_rejections(self, batch: Batch) -> None:
         self._health.rejected += self._intake.rejected

@@ -153,8 +153,11 @@ class Batch:
     maintenance: list[tuple[str, Maintenance]] = field(default_factory=list)
     meters: list[tuple[str, MeterReading]] = field(default_factory=list)
     rejections: list[Rejection] = field(default_factory=list)
-    # What decoders must recall after a restart, such as Sparkplug aliases. None forgets a key.
-    memory: dict[str, str | None] = field(default_factory=dict)
+    # What decoders must recall after a restart, such as Sparkplug aliases. None forgets a key, and a
+    # struct is stored as JSON, as it stands at the commit.
+    memory: dict[str, str | msgspec.Struct | None] = field(default_factory=dict)
+    # By gearbox, what a sender that reports only changes has shown to hold still, as channels' `tells`.
+    vouched: dict[str, int] = field(default_factory=dict)
     # Gearboxes with news that may raise an alert at once.
     urgent: set[str] = field(default_factory=set)
     # By gearbox, why and how often its data was refused for what looks like a wrong unit.

@@ -35,11 +35,15 @@ def store_batch(connection: Connection, batch: Batch, session: str = "") -> None
     _add_rejections(connection, batch.rejections)
     for gearbox, (reason, count) in sorted(batch.unit_slips.items()):
         registry.note_unit_slip(connection, gearbox, reason, count)
+    kept = []
     for key, value in batch.memory.items():
         if value is None:
             connection.execute(decoder_memory.delete().filter_by(session=session, key=key))
         else:
-            upsert(connection, decoder_memory, [{"session": session, "key": key, "value": value}])
+            text = value if isinstance(value, str) else msgspec.json.encode(value).decode()
+            kept.append({"session": session, "key": key, "value": text})
+    if kept:
+        upsert(connection, decoder_memory, kept)
 
 
 def load_memory(connection: Connection, session: str | None) -> dict[str, str]:

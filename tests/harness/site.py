@@ -18,7 +18,7 @@ from monitor.engine.refresh import catch_up
 from monitor.ingest.intake import Intake
 from monitor.ingest.messages.router import Router
 from monitor.store.database import Database
-from monitor.store.journal import store_batch
+from monitor.store.journal import load_memory, store_batch
 from tests.harness.parts import wait_until
 
 START = datetime(2026, 3, 1, tzinfo=UTC).timestamp()
@@ -84,12 +84,11 @@ class Site:
     def send_all(self, messages):
         config = self.config
         intake = Intake(config.gearboxes)
-        router = Router(config, intake, {})
-        for topic, payload in messages:
-            router.handle(
-                topic, payload if isinstance(payload, bytes) else json.dumps(payload).encode(), False
-            )
         with open_site(config) as db, db.write() as connection:
+            router = Router(config, intake, load_memory(connection, ""))
+            for topic, payload in messages:
+                raw = payload if isinstance(payload, bytes) else json.dumps(payload).encode()
+                router.handle(topic, raw, False)
             store_batch(connection, intake.take())
 
     def state(self, gearbox="loco"):

@@ -1,40 +1,109 @@
 """A `[[source]]` made ready to read: its topics, its gearboxes, and what its numbers are worth."""
 
-import math
-import struct
-from collections.abc import Collection, Iterable
-from contextlib import suppress
-from dataclasses import dataclass
+import hashlib
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import Any
 
-from monitor.config.sources import GEARBOX_LEVEL, TAG_LEVEL, Source, WearSignal
-from monitor.domain.facts import MISSING
+from monitor.config.schema import Gearbox
+from monitor.config.sources import GEARBOX_LEVEL, TAG_LEVEL, Signal, Source, WearSignal
+from monitor.domain.channels import BY_NAME, CONDITIONS, KNOWS_DUTY, SPEED, VOLTAGE
+from monitor.domain.facts import AMPS, MISSING, POWER_KW, TORQUE_NM
 from monitor.errors import Refused
+from monitor.ingest.mapping import Conversion, Markers, Quality
+from monitor.ingest.messages.message import Message
 
-# Far past any limit, and small enough that no later factor overflows into MISSING.
-_LARGEST = 1e30
+SPEED_SLOT, LOAD_SLOT, VOLTS_SLOT = range(3)
+
+_SIGN_BIT = 2**15
+_CLUSTER = 3
+_DOUBTED_TIMES_RATING = 2
+_markers = lru_cache(maxsize=256)(Markers)
 
 
-@dataclass(frozen=True, slots=True)
-class Channel:
-    quantity: str
-    field: str | None
-    gear: str | None
-    gain: float
-    offset: float
+class Tap:
+    """One quantity of one source."""
+
+    def __init__(self, feed: "Feed", index: int, quantity: str, signal: Signal) -> None:
+        source = feed.source
+        self.feed, self.index, self.quantity, self.signal = feed, index, quantity, signal
+        self.gear = signal.gear if isinstance(signal, WearSignal) else None
+        self.channel = channel = SPEED if quantity == "road_speed" else BY_NAME.get(quantity)
+        self.tells = channel.tells if channel else 0
+        self.slot = (
+            {SPEED: SPEED_SLOT, VOLTAGE: VOLTS_SLOT}.get(channel, LOAD_SLOT)
+            if channel and self.tells
+            else None
+        )
+        self.holds = bool(self.tells) or channel in CONDITIONS
+        if source.fixed_speed and self.tells:
+            self.tells = KNOWS_DUTY
+        self.quality = Quality(signal.good or source.good)
+        markers = _markers(source.missing)
+        self._conversion = Conversion(quantity, *signal.scaling(quantity), markers, signal.signed_bits)
+        self._gain, self._offset, self._markers = (
+            self._conversion.gain,
+            self._conversion.offset,
+            markers.numbers,
+        )
+        self._may_wrap, self._wrapped = self.holds and not signal.signed_bits, 0
+
+    def read(self, sent: Any, name: str, message: Message) -> float:
+        """In our unit, or MISSING. `name` is the gearbox's or the group's."""
+        if type(sent) in (float, int) and 0 <= sent < _SIGN_BIT and sent not in self._markers:
+            return sent * self._gain + self._offset  # type: ignore[no-any-return]
+        try:
+            value = MISSING if sent is None else self._conversion.value(sent)
+            if self._may_wrap and value != MISSING:
+                self._watch_sign(float(sent), value, name, message)
+        except Refused as refusal:
+            message.refuse(str(refusal), name)
+            return MISSING
+        return value
+
+    def _watch_sign(self, number: float, value: float, name: str, message: Message) -> None:
+        """A signed register that is read unsigned has values just under 2^16 or 2^32, and none far under."""
+        bits = 16 if number < 2**16 else 32
+        if number % 1 or number < 0 or _SIGN_BIT <= number < 0.75 * 2**16:
+            self._may_wrap = False
+        if not (self._may_wrap and self.channel and 0.75 * 2**bits <= number < 2**bits):
+            return
+        hint = (
+            f"{self.quantity} lies just under 2^{bits}; if its register is signed, add signed_bits = {bits}"
+        )
+        self._wrapped += 1
+        if self._wrapped >= _CLUSTER:
+            message.hints = (*{*message.hints, hint},)
+        for gearbox in self.feed.members or (name,):
+            highest = message.intake.limits(gearbox).bounds[self.channel][1]
+            if self.feed.at_output:
+                highest /= self.channel.from_output_shaft(message.intake.gearboxes[gearbox].design)
+            if self.channel.rating:
+                highest *= _DOUBTED_TIMES_RATING / self.channel.highest
+            if abs(value) > highest * (len(self.feed.members) or 1):
+                message.intake.doubt(gearbox, hint)
+                # A real overload could give a number that fits 16 bits, so that one is kept.
+                if bits == 32:
+                    raise Refused(hint)
 
 
 class Feed:
-    def __init__(self, source: Source, gearboxes: Collection[str], *, in_fleet: bool) -> None:
+    def __init__(
+        self, source: Source, gearboxes: Mapping[str, Gearbox], members: Sequence[str], *, in_fleet: bool
+    ) -> None:
         self.source = source
-        self.channels: list[Channel] = []
-        self.by_tag: dict[str, list[Channel]] = {}
-        for quantity, signal in source.signals:
-            factor = signal.factor(quantity)
-            gear = signal.gear if isinstance(signal, WearSignal) else None
-            channel = Channel(quantity, signal.field, gear, signal.scale * factor, signal.offset * factor)
-            self.channels.append(channel)
-            if signal.tag is not None:
-                self.by_tag.setdefault(str(signal.tag), []).append(channel)
+        # The gearbox or group that the config names, if it does; and that group's gearboxes.
+        self.name, self.members = source.gearbox or source.group, members
+        self.at_output, self.on_change = source.shaft == "output", source.on_change or source.is_sparkplug
+        self.taps = [Tap(self, index, *named) for index, named in enumerate(source.signals)]
+        quantities = {tap.quantity for tap in self.taps}
+        self.kind = (
+            POWER_KW if "power" in quantities else AMPS if quantities & {"amps", "volts"} else TORQUE_NM
+        )
+        # Whether its values are a sample just as they are.
+        self.is_plain = not (members or self.at_output or source.fixed_speed or source.road_speed)
+        meaning = [(q, each.field, each.tag, each.scaling(q), each.signed_bits) for q, each in source.signals]
+        self.key = hashlib.sha256(ascii((source.topic, source.shaft, meaning)).encode()).hexdigest()[:12]
         levels = source.levels
         self.pattern = ["+" if level in (GEARBOX_LEVEL, TAG_LEVEL) else level for level in levels]
         self.gearbox_level = levels.index(GEARBOX_LEVEL) if GEARBOX_LEVEL in levels else None
@@ -42,8 +111,6 @@ class Feed:
         self._gearboxes = gearboxes
         self._rename = source.rename or {}
         self._expects_others = in_fleet or source.rename is not None
-        self._good = {_comparable(mark) for mark in source.good}
-        self._missing = _with_float32(map(_comparable, (*source.missing, "")))
 
     def patterns(self, *, only_ours: bool) -> list[list[str]]:
         at = self.gearbox_level
@@ -53,55 +120,14 @@ class Feed:
         return [[*self.pattern[:at], name, *self.pattern[at + 1 :]] for name in names]
 
     def name_in(self, levels: list[str]) -> str | None:
-        """The sender's name for the gearbox, if the config or the topic gives it."""
-        return self.source.gearbox if self.gearbox_level is None else levels[self.gearbox_level]
+        """The sender's name for the gearbox, if the topic gives it."""
+        return None if self.gearbox_level is None else levels[self.gearbox_level]
 
     def gearbox(self, name: str) -> str | None:
         """None for what a rename table leaves out, or another daemon of a fleet reads: that is no mistake."""
         gearbox = self._rename.get(name, name)
         return None if self._expects_others and gearbox not in self._gearboxes else gearbox
 
-    def is_good(self, quality: object) -> bool:
-        return _comparable(quality) in self._good
-
-    def value(self, channel: Channel, sent: object) -> float:
-        """In our unit, or MISSING."""
-        number = _comparable(sent)
-        if number in self._missing:
-            return MISSING
-        if not isinstance(number, float):
-            raise Refused(f"{channel.quantity} {repr(sent)[:60]} is not a number")
-        if math.isnan(number):
-            return MISSING
-        value = number * channel.gain + channel.offset
-        if not abs(value) < _LARGEST:
-            raise Refused(f"{channel.quantity} {number:g} is not finite, or far too large")
-        return value
-
 
 def _fits_a_level(name: str) -> bool:
     return name.isprintable() and not set(name) & set("/+#")
-
-
-def _comparable(sent: object) -> float | str | None:
-    """Gateways quote numbers and change letter case at will. None for a list or an object."""
-    if isinstance(sent, bool):
-        return str(sent).lower()
-    if not isinstance(sent, int | float | str):
-        return None
-    try:
-        return float(sent)
-    except OverflowError:
-        return math.inf
-    except ValueError:
-        return str(sent).strip().casefold()
-
-
-def _with_float32(marks: Iterable[float | str | None]) -> set[float | str | None]:
-    """A PLC's -9999.9 arrives as -9999.900390625."""
-    both = set(marks)
-    for mark in list(both):
-        if isinstance(mark, float):
-            with suppress(OverflowError):
-                both.add(struct.unpack("<f", struct.pack("<f", mark))[0])
-    return both

@@ -1,222 +1,305 @@
-"""Read JSON, or a bare value, as a source describes it."""
+"""Read JSON, or a bare value, as sources describe it."""
 
-import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from datetime import tzinfo
 from typing import Any
 from zoneinfo import ZoneInfo
 
-import jmespath
-from jmespath.exceptions import JMESPathTypeError
-
 from monitor.domain.facts import MISSING
 from monitor.errors import Refused
 from monitor.ingest.limits import MAX_BATCH
+from monitor.ingest.mapping import Quality
 from monitor.ingest.messages.clock import read_time
-from monitor.ingest.messages.feed import Channel, Feed
+from monitor.ingest.messages.feed import Feed, Tap
 from monitor.ingest.messages.message import Message
-from monitor.ingest.messages.payloads import check_size, read_json
-from monitor.ingest.messages.recorder import Recorder, Value
+from monitor.ingest.messages.paths import Path, path_of
+from monitor.ingest.messages.payloads import read_json
+from monitor.ingest.messages.recorder import Recorder, Rows
+from monitor.ingest.messages.steady import SIGN_OF_LIFE_EVERY_US
 from monitor.times import now_us
 
-# JMESPath gives None for a null and for an absent key alike, but only a null ends the hold.
-_NULL = math.nan
 _LONGEST_WORD = 100
 
+Points = list[tuple[Tap, Any]]
+"""For each quantity in an item, its value or the object round it. None is a null."""
 
-class JsonReader:
-    """All the sources that read JSON."""
 
-    def __init__(self, recorder: Recorder, zone: tzinfo) -> None:
-        self._recorder = recorder
-        self._zone = zone
+class _Branch:
+    """The plain fields of all sources as one tree, so that a message is walked once."""
 
-    def handle(self, message: Message, levels: list[str], feeds: Sequence[Feed]) -> None:
-        feeds = [feed for feed in feeds if feed.tag_level is None or levels[feed.tag_level] in feed.by_tag]
-        text = message.payload.rstrip(b"\0")
-        if not feeds or not text.strip():
-            message.remark("the payload is empty" if feeds else "no source maps this topic's tag")
-            return
+    def __init__(self) -> None:
+        self.taps: list[Tap] = []
+        self.below: dict[str | int, _Branch] = defaultdict(_Branch)
+
+    def gather(self, node: dict[str, Any], points: Points) -> None:
+        below = self.below
+        for key, child in node.items():
+            if key in below:
+                branch = below[key]
+                for tap in branch.taps:
+                    points.append((tap, child))
+                if branch.below and type(child) is dict:
+                    branch.gather(child, points)
+
+
+class Shape:
+    """The sources that expect one shape of message on one topic filter, and differ in what they take."""
+
+    def __init__(self, feeds: Sequence[Feed], recorder: Recorder, zone: tzinfo) -> None:
+        self.feeds, self._recorder = feeds, recorder
+        self.first = feeds[0]
+        self._source = source = self.first.source
+        self._zone = ZoneInfo(source.timezone) if source.timezone else zone
+        texts = (source.items, source.gearbox_field, source.tag_field, source.value_field, source.time_field)
+        paths = [*map(path_of, (*texts, source.quality_field))]
+        self._items, self._name, self._tag, self._value, self._time, self._quality = paths
+        self._taps = [tap for feed in feeds for tap in feed.taps]
+        self.by_tag: dict[str, list[Tap]] = {}
+        self._fields = _Branch()
+        self._searched: list[tuple[Tap, Path]] = []
+        self._own_quality = {tap: path for tap in self._taps if (path := path_of(tap.signal.quality_field))}
+        for tap in self._taps:
+            paths.append(path := path_of(tap.signal.field))
+            if path is None:
+                self.by_tag.setdefault(str(tap.signal.tag), []).append(tap)
+            elif path.keys and all(isinstance(key, str) for key in path.keys):
+                branch = self._fields
+                for key in path.keys:
+                    branch = branch.below[key]
+                branch.taps.append(tap)
+            else:
+                self._searched.append((tap, path))
+        self.paths = [*filter(None, paths), *self._own_quality.values()]
+        self.takes_bare_values = self.first.tag_level is not None or any(
+            path.keys == () for _, path in self._searched
+        )
+        self._flags = Quality(source.good)
+        self._shown_us: dict[str | None, int] = {}
+
+    def read(self, message: Message, name: str | None, tag: str | None, document: Any) -> bool:
+        """`name` and `tag` are the topic's. Returns whether it held anything that is mapped."""
+        rows: Rows = {}
+        arrival_us, found = 0 if self._time else now_us(), False
         try:
-            document = _document(text, bare=any(map(_takes_bare_values, feeds)))
+            plain = type(document) is not list and self._items is None and not self._source.gearbox_from_key
+            items = [(name, document)] if plain else self._items_of(name, document)
         except Refused as refusal:
-            name = feeds[0].name_in(levels)
-            message.refuse(str(refusal), name and feeds[0].gearbox(name))
-            return
-        found = False
-        for feed in feeds:
-            zone = ZoneInfo(feed.source.timezone) if feed.source.timezone else self._zone
-            reading = _Reading(message, levels, feed, zone, document)
-            self._recorder.record(feed.source, reading.values(), message.refuse)
-            found |= reading.found
-        if not found:
-            message.remark("it holds none of the mapped fields or tags")
-
-
-class _Reading:
-    """One source's pass over one message."""
-
-    def __init__(self, message: Message, levels: list[str], feed: Feed, zone: tzinfo, document: Any) -> None:
-        self.found = False
-        self._message = message
-        self._feed = feed
-        self._source = feed.source
-        self._zone = zone
-        self._document = document
-        self._name = feed.name_in(levels)
-        self._tag = None if feed.tag_level is None else levels[feed.tag_level]
-        self._arrival_us = now_us()
-
-    def values(self) -> list[Value]:
-        values: list[Value] = []
-        try:
-            items = self._items()
-        except Refused as refusal:
-            self._refuse(refusal, self._name)
-            return []
+            self.refuse(message, refusal, name)
+            return True
+        signs: list[tuple[int, str | None]] = []
         for name, item in items:
             try:
-                values += self._item_values(name, item)
+                points = self._points(message, name, tag, item, document)
+                if not points and not self._source.on_change:
+                    continue
+                found = found or bool(points)
+                if self._name:
+                    name = _as_name(self._name.nearest(item, document))
+                    if name is None and points:
+                        raise Refused(f"no gearbox name at {self._name.text!r}")
+                gearbox = name and self.first.gearbox(name)
+                if name is not None and not gearbox:
+                    message.remark(f"{name[:60]!r} is neither one of our gearboxes nor in a rename table")
+                elif self._time or message.may_use_arrival_time():
+                    self._read_points(message, rows, gearbox, points, item, document, arrival_us)
+                    if self._source.on_change:
+                        signs += [(at_us, gearbox) for at_us in self._times(item, document, arrival_us)]
             except Refused as refusal:
-                self._refuse(refusal, name)
-        # Without times of their own, the last value of a batch is the current one.
-        return values if self._source.time_field else values[::-1]
+                self.refuse(message, refusal, name)
+                found = True
+        if self._source.on_change:
+            signs += [(time_us, None if feed.name else name) for time_us, feed, name in rows]
+            self._add_signs_of_life(message, rows, signs)
+        self._recorder.record(rows, message)
+        return found
 
-    def _refuse(self, refusal: Refused, name: str | None) -> None:
-        self.found = True
-        self._message.refuse(str(refusal), name and self._feed.gearbox(name))
+    def refuse(self, message: Message, refusal: Refused, name: str | None) -> None:
+        message.refuse(str(refusal), self.first.gearbox(name) if name else self.first.name)
 
-    def _items(self) -> list[tuple[str | None, Any]]:
+    def _items_of(self, name: str | None, document: Any) -> list[tuple[str | None, Any]]:
         """Each with the sender's name for its gearbox, if that is known by now."""
-        source = self._source
-        found = _search(source.items, self._document) if source.items else self._document
-        groups: dict[str | None, Any] = {self._name: found}
-        if source.gearbox_from_key:
+        found = self._items.find(document) if self._items else document
+        groups: dict[str | None, Any] = {name: found}
+        if self._source.gearbox_from_key:
             groups = found if isinstance(found, dict) else {}
         items = [
             (name, item)
             for name, group in groups.items()
             if group is not None
-            for item in (group if isinstance(group, list) else [group])
+            for item in (group if type(group) is list else [group])
         ]
         if len(items) > MAX_BATCH:
             raise Refused(f"the batch is too long: {len(items)} items, and the limit is {MAX_BATCH}")
-        return items
+        # With no items, the message may still show life or bad quality.
+        return items or [(name, {}) for name in groups]
 
-    def _item_values(self, name: str | None, item: Any) -> Iterator[Value]:
-        points = self._points(name, item)
-        if not points:
-            return
-        self.found = True
-        if name is None:
-            name = _as_name(_nearest(self._source.gearbox_field, item, self._document))
-        if name is None:
-            raise Refused(f"no gearbox name at {self._source.gearbox_field!r}")
-        gearbox = self._feed.gearbox(name)
-        if gearbox is None:
-            self._message.remark(f"{name[:60]!r} is neither one of our gearboxes nor in a rename table")
-            return
-        if not self._source.time_field and not self._message.may_use_arrival_time():
-            return
-        for channel, point in points:
-            scopes = (point, item, self._document)
+    def _points(
+        self, message: Message, name: str | None, tag: str | None, item: Any, document: Any
+    ) -> Points:
+        if self._tag:
+            tag = _as_name(self._tag.find(item))
+        if tag is not None:
+            if message.unread is not None and tag not in self.by_tag:
+                message.unread.append(tag)
+            return [(tap, item) for tap in self.by_tag.get(tag, ())]
+        points: Points = []
+        if type(item) is dict:
+            self._fields.gather(item, points)
+        for tap, path in self._searched:
             try:
-                time_us = self._time_us(scopes)
+                point = path.find(item)
             except Refused as refusal:
-                self._refuse(refusal, name)
+                self.refuse(message, refusal, name)
+                points.append((tap, None))
                 continue
-            try:
-                yield Value(gearbox, time_us, channel, self._number(channel, scopes))
-            except Refused as refusal:
-                self._refuse(refusal, name)
-                yield Value(gearbox, time_us, channel, MISSING)
-
-    def _points(self, name: str | None, item: Any) -> list[tuple[Channel, Any]]:
-        """For each quantity in the item, its value or the object round it."""
-        if self._feed.by_tag:
-            tag = _as_name(_search(self._source.tag_field, item)) if self._tag is None else self._tag
-            return [(channel, item) for channel in self._feed.by_tag.get(tag or "", ())]
-        points = []
-        for channel in self._feed.channels:
-            try:
-                point = _search(channel.field, item)
-            except Refused as refusal:
-                self._refuse(refusal, name)
-                continue
-            # A filter such as tags[?id=='rpm'] gives a list of one, or of none.
-            if isinstance(point, list) and len(point) <= 1:
-                point = point[0] if point else None
-            if point is not None:
-                points.append((channel, point))
+            if point is not None and point != []:
+                points.append((tap, point))
+            elif b"null" in message.payload and path.finds_null(item):
+                points.append((tap, None))
+        # Quality counts even where the value's key is absent.
+        if len(points) < len(self._taps) and (self._quality or self._own_quality):
+            flag = self._quality and self._quality.nearest(item, document)
+            suspects = self._own_quality if flag is None or self._flags.is_good(flag) else self._taps
+            given = {tap for tap, _ in points}
+            for tap in suspects:
+                if tap not in given and not self._is_good(tap, None, item, document):
+                    points.append((tap, None))
         return points
 
-    def _time_us(self, scopes: tuple[Any, ...]) -> int:
-        path = self._source.time_field
-        if path is None:
-            return self._arrival_us
-        sent = _nearest(path, *scopes)
-        if sent is None:
-            raise Refused(f"no time at {path!r}")
+    def _read_points(
+        self,
+        message: Message,
+        rows: Rows,
+        gearbox: str | None,
+        points: Points,
+        item: Any,
+        document: Any,
+        item_us: int,
+    ) -> None:
+        for tap, point in points:
+            name = gearbox or tap.feed.name or ""
+            if type(point) is list and len(point) <= 1:
+                # A filter such as tags[?id=='rpm'] gives a list of one, or of none.
+                if not point:
+                    continue
+                point = point[0]
+            is_object = type(point) is dict or type(point) is list
+            try:
+                if is_object and self._time and point is not item:
+                    time_us = self._time_us(point, item, document)
+                else:
+                    time_us = item_us = item_us or self._time_us(item, document)
+            except Refused as refusal:
+                message.refuse(str(refusal), name)
+                continue
+            try:
+                if (self._quality or self._own_quality) and not self._is_good(
+                    tap, message, point, item, document
+                ):
+                    point = None
+                elif is_object and self._value:
+                    whole, point = point, self._value.find(point)
+                    if point is None and not self._value.finds_null(whole):
+                        raise Refused(f"{tap.quantity} has no value at {self._value.text!r}")
+            except Refused as refusal:
+                message.refuse(str(refusal), name)
+                point = None
+            number, row = tap.read(point, name, message), rows.setdefault((time_us, tap.feed, name), {})
+            # As in the engine, the first good value of a time wins. Without times, the last one does.
+            if not self._time or row.get(tap, MISSING) == MISSING:
+                row[tap] = number
+
+    def _time_us(self, *scopes: Any) -> int:
+        assert self._time
+        if (sent := self._time.nearest(*scopes)) is None:
+            raise Refused(f"no time at {self._time.text!r}")
         return read_time(sent, self._source.time_format, self._zone)
 
-    def _number(self, channel: Channel, scopes: tuple[Any, ...]) -> float:
+    def _is_good(self, tap: Tap, message: Message | None, *scopes: Any) -> bool:
         # OPC UA and Siemens leave the quality out when it is good.
-        quality = _nearest(self._source.quality_field, *scopes)
-        if quality is not None and not self._feed.is_good(quality):
-            return MISSING
-        sent = scopes[0]
-        if self._source.value_field and isinstance(sent, dict | list):
-            sent = _search(self._source.value_field, sent)
-            if sent is None:
-                raise Refused(f"{channel.quantity} has no value at {self._source.value_field!r}")
-        return self._feed.value(channel, sent)
+        own = self._own_quality.get(tap)
+        flag, quality = own and own.nearest(*scopes), tap.quality
+        if flag is None and self._quality:
+            flag, quality = self._quality.nearest(*scopes), self._flags if own else quality
+        verdict = flag is None or quality.is_good(flag)
+        if verdict is None and message:
+            raise Refused(
+                f"quality {repr(flag)[:60]} is not understood; list the good ones, as in good = [1]"
+            )
+        return bool(verdict)
+
+    def _times(self, item: Any, document: Any, arrival_us: int) -> Iterator[int]:
+        """When the item and the message were sent, as far as they say."""
+        if arrival_us:
+            yield arrival_us
+        for scope in (item, document) if self._time else ():
+            with suppress(Refused):
+                yield self._time_us(scope)
+
+    def _add_signs_of_life(self, message: Message, rows: Rows, signs: list[tuple[int, str | None]]) -> None:
+        """The sender vouches for all that it has said, through any of these sources."""
+        for time_us, gearbox in sorted(signs, key=lambda sign: sign[0]):
+            is_ours = gearbox in message.intake.gearboxes if gearbox else self.first.name
+            if is_ours and not 0 <= time_us - self._shown_us.get(gearbox, 0) < SIGN_OF_LIFE_EVERY_US:
+                self._shown_us[gearbox] = time_us
+                for feed in self.feeds:
+                    rows.setdefault((time_us, feed, gearbox or feed.name or ""), {})
 
 
-def _takes_bare_values(feed: Feed) -> bool:
-    return feed.tag_level is not None or any(channel.field == "@" for channel in feed.channels)
+Readers = Sequence[tuple[Shape, str | None, str | None]]
+"""Each with the gearbox's name and the tag, where the topic gives them."""
 
 
-def _document(text: bytes, *, bare: bool) -> Any:
-    check_size(text)
+def read_message(message: Message, readers: Readers) -> None:
+    text = message.payload.rstrip(b"\0")
+    if not text or text.isspace():
+        message.remark("the payload is empty")
+        return
     try:
         document = read_json(text)
-    except Refused:
+    except Refused as refusal:
         # A bare value need not be JSON: +12.5, nan, N/A.
-        if bare and len(text) <= _LONGEST_WORD and not text.lstrip().startswith((b"{", b"[")):
-            return text.decode(errors="replace")
-        raise
-    return _nulls_marked(document) if b"null" in text else document
+        is_word = len(text) <= _LONGEST_WORD and not text.lstrip().startswith((b"{", b"["))
+        if not (is_word and any(shape.takes_bare_values for shape, _, _ in readers)):
+            if any(tag is None or tag in shape.by_tag for shape, _, tag in readers):
+                readers[0][0].refuse(message, refusal, readers[0][1])
+            return
+        document = text.decode(errors="replace")
+    found = False
+    for shape, name, tag in readers:
+        found |= shape.read(message, name, tag, document)
+    if not found:
+        message.remark("it holds none of the mapped fields or tags")
+    if message.unread is not None:
+        message.unread += _unread_fields(document, readers)
+        if len(readers) > 1:
+            message.unread = [
+                name for name in message.unread if not any(name in each[0].by_tag for each in readers)
+            ]
 
 
-def _nulls_marked(node: Any) -> Any:
-    if isinstance(node, dict):
-        for key, child in node.items():
-            node[key] = _nulls_marked(child)
-    elif isinstance(node, list):
-        node[:] = map(_nulls_marked, node)
-    return _NULL if node is None else node
+def _unread_fields(document: Any, readers: Readers) -> Iterator[str]:
+    """The keys that no path names, each with the keys on the way to it."""
+    paths = {path for shape, _, _ in readers for path in shape.paths}
+    names = {name for path in paths for name in path.names}
+    any_key = any(path.takes_any_key for path in paths) or any(
+        shape.first.source.gearbox_from_key for shape, _, _ in readers
+    )
 
+    def walk(node: Any, prefix: str) -> Iterator[str]:
+        if type(node) is list:
+            for child in node:
+                yield from walk(child, prefix)
+        elif type(node) is dict:
+            for key, child in node.items():
+                if key in names or (any_key and type(child) in (dict, list)):
+                    yield from walk(child, f"{prefix}{key}.")
+                else:
+                    yield prefix + key
 
-def _search(path: str | None, node: Any) -> Any:
-    if path is None:
-        return None
-    try:
-        return jmespath.search(path, node)
-    except (ValueError, TypeError, ArithmeticError) as error:
-        # A function that lacks its argument, as in a keep-alive.
-        if isinstance(error, JMESPathTypeError) and error.current_value is None:
-            return None
-        raise Refused(f"the path {path!r} fails on this message: {str(error)[:200]}") from None
-
-
-def _nearest(path: str | None, *scopes: Any) -> Any:
-    """Look beside the value, then in its item, then in the whole message."""
-    for scope in scopes if path else ():
-        if isinstance(scope, dict | list):
-            found = _search(path, scope)
-            if found is not _NULL and found not in (None, {}, []):
-                return found
-    return None
+    return walk(document, "")
 
 
 def _as_name(sent: object) -> str | None:

@@ -1,6 +1,6 @@
 """One message on its way through the sources, and what became of it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from monitor.ingest.intake import Intake
 
@@ -11,17 +11,23 @@ class Message:
     payload: bytes
     retained: bool
     intake: Intake
+    # The fields and tags that nothing reads. None if nobody asks, as finding them takes time.
+    unread: list[str] | None
     # Why the message, or a part of it, was passed over without being wrong.
-    remarks: dict[str, None] = field(default_factory=dict)
-    _refused: set[tuple[str, str | None]] = field(default_factory=set)
+    remarks: dict[str, None] | None = None
+    # What the config probably lacks.
+    hints: tuple[str, ...] = ()
+    _refused: set[tuple[str, str | None]] | None = None
 
     def refuse(self, reason: str, gearbox: str | None = None) -> None:
         """Once for each reason, however many items or sources run into it."""
+        self._refused = self._refused or set()
         if (reason, gearbox) not in self._refused:
             self._refused.add((reason, gearbox))
             self.intake.reject(self.topic, self.payload, reason, gearbox)
 
     def remark(self, reason: str) -> None:
+        self.remarks = self.remarks or {}
         self.remarks[reason] = None
 
     def may_use_arrival_time(self) -> bool:

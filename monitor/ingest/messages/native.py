@@ -108,6 +108,21 @@ class NativeTopics:
                 self._intake.reject(topic, kept, "; ".join(reasons), gearbox)
         return True
 
+    def is_expected(self, topic: str) -> bool:
+        """Whether it is one that we publish, or that another daemon of the fleet reads."""
+        name, _, subject = topic.removeprefix(self._prefix).partition("/")
+        known = name == "_daemon" or subject in _PAYLOADS or subject.partition("/")[0] in ("state", "alert")
+        return known and topic.startswith(self._prefix)
+
+    def unread_fields(self, topic: str, payload: bytes) -> list[str]:
+        known = _PAYLOADS[topic.rpartition("/")[2]].__struct_fields__
+        try:
+            document = read_json(payload)
+        except Refused:
+            return []
+        items = document if isinstance(document, list) else [document]
+        return [key for item in items if isinstance(item, dict) for key in item if key not in known]
+
     def _items(self, subject: str, payload: bytes) -> list[Any]:
         check_size(payload)
         check_nesting(payload)

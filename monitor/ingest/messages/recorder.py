@@ -1,83 +1,106 @@
-"""From the values that a source has read to samples. Holding them over time is the engine's job."""
+"""From the values that sources have read to samples. Holding them over time is the engine's job."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
 
-from monitor.config.sources import WHEEL_MM, Source
-from monitor.domain.channels import BY_KIND
-from monitor.domain.facts import ABSENT, AMPS, MISSING, POWER_KW, TORQUE_NM
+from monitor.config.sources import METER_QUANTITIES, WHEEL_MM
+from monitor.domain.channels import BY_KIND, SPEED
+from monitor.domain.facts import ABSENT, MISSING
 from monitor.errors import Refused
 from monitor.ingest.intake import Intake
-from monitor.ingest.messages.feed import Channel
+from monitor.ingest.mapping import fixed_speed_rpm
+from monitor.ingest.messages.feed import Feed, Tap
+from monitor.ingest.messages.message import Message
+from monitor.ingest.messages.steady import SteadyValues, Values
 
 _WHEEL_KEY = "wheel_diameter_mm/"
-_SLOTS = {"speed": 0, "road_speed": 0, "power": 1, "torque": 1, "amps": 1, "volts": 2}
 
-Refuse = Callable[[str, str | None], None]
-"""Takes a reason and the gearbox."""
-
-
-class Value(NamedTuple):
-    gearbox: str
-    time_us: int
-    channel: Channel
-    number: float
+Rows = dict[tuple[int, Feed, str], Values]
+"""By time, source, and gearbox or group. Each becomes one sample, so that an overload in kW shows at once."""
 
 
 class Recorder:
-    def __init__(self, intake: Intake, memory: Mapping[str, str]) -> None:
+    def __init__(self, feeds: Iterable[Feed], intake: Intake, memory: Mapping[str, str]) -> None:
         self._intake = intake
+        self.steady = SteadyValues(feeds, intake, memory)
         self._wheels_mm = {
             name: float(memory[_WHEEL_KEY + name]) for name in intake.gearboxes if _WHEEL_KEY + name in memory
         }
 
-    def record(self, source: Source, values: Iterable[Value], refuse: Refuse) -> None:
-        """Values of one time become one sample, so that an overload in kW can be seen at once."""
-        rows: dict[tuple[str, int], list[float]] = {}
-        for value in sorted(values, key=_wheels_first) if source.wheel_diameter else values:
+    def record(self, rows: Rows, message: Message, *, current: bool = True) -> None:
+        """A row without values is a sign of life. History, which is not `current`, says nothing of now."""
+        for key in sorted(rows, key=lambda key: key[0]) if len(rows) > 1 else rows:
+            time_us, feed, name = key
             try:
-                self._intake.limits(value.gearbox)
-                for slot, number in self._place(source, value):
-                    row = rows.setdefault((value.gearbox, value.time_us), [ABSENT] * 3)
-                    # As in the engine, the first good value of a time wins.
-                    if not math.isfinite(row[slot]):
-                        row[slot] = number
+                if feed.on_change and current:
+                    for at_us, values in self.steady.take(
+                        feed, name, time_us, rows[key], not message.retained
+                    ):
+                        for gearbox in feed.members or (name,):
+                            self._store(feed, gearbox, at_us, values, message)
+                else:
+                    for gearbox in feed.members or (name,):
+                        self._store(feed, gearbox, time_us, rows[key], message)
             except Refused as refusal:
-                refuse(str(refusal), value.gearbox)
-        for (gearbox, time_us), row in rows.items():
-            for reason in self._sample(source, gearbox, time_us, row):
-                refuse(reason, gearbox)
+                if rows[key]:
+                    message.refuse(str(refusal), name)
 
-    def _place(self, source: Source, value: Value) -> list[tuple[int, float]]:
-        """What the value adds to a row of speed, load and volts."""
-        gearbox, time_us, channel, number = value
-        if channel.quantity not in _SLOTS:
-            if number != MISSING and channel.gear is not None:
-                self._intake.sensor_wear(gearbox, time_us, channel.gear, number)
-            elif number != MISSING:
-                self._remember_wheel(gearbox, number)
-            return []
-        if channel.quantity == "road_speed" and number != MISSING:
-            number = self._shaft_rpm(source, gearbox, number)
-        placed = [(_SLOTS[channel.quantity], number)]
+    def _store(self, feed: Feed, gearbox: str, time_us: int, values: Values, message: Message) -> None:
+        row, is_report = [ABSENT, ABSENT, ABSENT], not values
+        for tap, number in values.items():
+            if tap.slot is not None:
+                row[tap.slot], is_report = number, True
+                continue
+            try:
+                for reason in self._beside_load(tap, gearbox, time_us, number):
+                    message.refuse(reason, gearbox)
+            except Refused as refusal:
+                message.refuse(str(refusal), gearbox)
+        if is_report:
+            speed_rpm, load, volts = row
+            if not feed.is_plain:
+                speed_rpm, load = self._at_input_shaft(feed, gearbox, speed_rpm, load, message)
+            for reason in self._intake.sample(gearbox, time_us, speed_rpm, load, feed.kind, volts):
+                message.refuse(reason, gearbox)
+
+    def _beside_load(self, tap: Tap, gearbox: str, time_us: int, number: float) -> Sequence[str]:
+        if tap.channel and tap.holds:
+            return self._intake.condition(gearbox, time_us, tap.channel, number)
+        if number == MISSING:
+            return ()
+        if tap.gear is not None:
+            self._intake.sensor_wear(gearbox, time_us, tap.gear, number)
+        elif tap.quantity in METER_QUANTITIES:
+            self._intake.meter(gearbox, time_us, METER_QUANTITIES[tap.quantity], number, streamed=True)
+        else:
+            self._remember_wheel(gearbox, number)
+        return ()
+
+    def _at_input_shaft(
+        self, feed: Feed, gearbox: str, speed: float, load: float, message: Message
+    ) -> tuple[float, float]:
+        self._intake.limits(gearbox)
+        source, spec = feed.source, self._intake.gearboxes[gearbox]
         if fixed := source.fixed_speed:
-            rpm = fixed.rpm if abs(number) > fixed.above_kw else 0.0
-            placed.append((_SLOTS["speed"], MISSING if number == MISSING else rpm))
-        return placed
-
-    def _sample(self, source: Source, gearbox: str, time_us: int, row: list[float]) -> Sequence[str]:
-        speed_rpm, load, volts = row
-        kind = POWER_KW if source.power else AMPS if source.amps or source.volts else TORQUE_NM
-        if source.shaft == "output":
-            design = self._intake.gearboxes[gearbox].design
-            speed_rpm, load = speed_rpm * design.ratio, load * BY_KIND[kind].from_output_shaft(design)
-        try:
-            return self._intake.sample(gearbox, time_us, speed_rpm, load, kind, volts)
-        except Refused as refusal:
-            return [str(refusal)]
+            speed = float(fixed_speed_rpm(load, fixed.rpm, fixed.above_kw))
+        if source.road_speed and math.isfinite(speed):
+            sent_mm = self._wheels_mm.get(gearbox) if source.wheel_diameter else None
+            if diameter_mm := sent_mm or source.wheel_diameter_mm or spec.settings.wheel_diameter_mm:
+                speed *= 60_000 / (math.pi * diameter_mm)
+            else:
+                message.refuse(
+                    "road_speed came before any wheel_diameter; set wheel_diameter_mm for that time", gearbox
+                )
+                speed = MISSING
+        # The road wheel is on the output shaft, whichever shaft the source's other values are from.
+        if feed.at_output or source.road_speed:
+            speed *= SPEED.from_output_shaft(spec.design)
+        if feed.at_output:
+            load *= BY_KIND[feed.kind].from_output_shaft(spec.design)
+        return speed, load / (len(feed.members) or 1)
 
     def _remember_wheel(self, gearbox: str, diameter_mm: float) -> None:
+        self._intake.limits(gearbox)
         lowest, highest = WHEEL_MM
         if not lowest <= diameter_mm <= highest:
             raise Refused(
@@ -86,19 +109,3 @@ class Recorder:
         if diameter_mm != self._wheels_mm.get(gearbox):
             self._wheels_mm[gearbox] = diameter_mm
             self._intake.batch.memory[_WHEEL_KEY + gearbox] = repr(diameter_mm)
-
-    def _shaft_rpm(self, source: Source, gearbox: str, metres_per_s: float) -> float:
-        """The road wheel is on the output shaft, whichever shaft the source's other values are from."""
-        diameter_mm = source.wheel_diameter_mm
-        if source.wheel_diameter:
-            diameter_mm = self._wheels_mm.get(gearbox, diameter_mm)
-        if diameter_mm is None:
-            raise Refused("road_speed came before any wheel_diameter; set wheel_diameter_mm for that time")
-        wheel_rpm = metres_per_s * 60_000 / (math.pi * diameter_mm)
-        if source.shaft == "output":
-            return wheel_rpm
-        return wheel_rpm * self._intake.gearboxes[gearbox].design.ratio
-
-
-def _wheels_first(value: Value) -> tuple[int, bool]:
-    return value.time_us, value.channel.quantity != "wheel_diameter"

@@ -1,28 +1,40 @@
 """Hand each message to whoever reads its topic."""
 
-from collections.abc import Callable, Mapping
-from functools import lru_cache
-from typing import NamedTuple
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, NamedTuple
 
 from monitor.config.schema import Config
-from monitor.errors import Refused
+from monitor.errors import Refused, printable
 from monitor.ingest.intake import Intake
 from monitor.ingest.messages.feed import Feed
 from monitor.ingest.messages.message import Message
 from monitor.ingest.messages.native import NativeTopics
 from monitor.ingest.messages.recorder import Recorder
-from monitor.ingest.messages.topics import covers, without_repeats
+from monitor.ingest.messages.topics import FilterTree, without_repeats
 
-_CACHED_TOPICS = 2048
-_LONGEST_CACHED_TOPIC = 200
+if TYPE_CHECKING:
+    from monitor.ingest.messages.json_reader import Readers, Shape
+
+log = logging.getLogger(__name__)
+
+# Past this many topics more than the config has quantities, a route is looked up anew each time.
+_SPARE_ROUTES = 10_000
+_LONGEST_KEPT_TOPIC = 200
+# Looking for unread fields costs more than reading, so after the first messages only some are searched.
+_FIRST_SEARCHED, _THEN_ONE_IN = 1000, 251
+_MOST_TOLD = 200
 
 
 class _Route(NamedTuple):
-    levels: list[str]
-    json: list[Feed]
-    sparkplug: list[Feed]
-    # A source reads one of our own topics in its own shape.
-    claimed: bool
+    json: "Readers"
+    # The topic's levels, if Sparkplug sources hear it.
+    sparkplug: list[str] | None
+    # Sources hear it, but none maps the tag that it names.
+    is_unmapped: bool
+    # It may be one of our own topics, and no source reads that in its own shape.
+    is_native: bool
 
 
 class Router:
@@ -33,67 +45,134 @@ class Router:
         self.outgoing: list[tuple[str, bytes]] = []
         # Called with the reason when a message, or a part of it, is ignored rather than refused.
         self.explain: Callable[[str], None] | None = None
+        # Called with the fields and tags of each message that nothing reads. Else the log has each once.
+        self.list_unread: Callable[[Iterable[str]], None] | None = None
         self._intake = intake
         self._prefix = config.mqtt.prefix + "/"
         self._native = NativeTopics(config, intake)
-        in_fleet = config.database.is_shared
-        self._feeds = [Feed(source, intake.gearboxes, in_fleet=in_fleet) for source in config.sources]
-        self._heard = [(feed, _widened(feed, feed.pattern)) for feed in self._feeds]
-        self._cached_route = lru_cache(_CACHED_TOPICS)(self._route)
-        recorder = Recorder(intake, memory)
-        if sparkplug := [feed for feed in self._feeds if feed.source.is_sparkplug]:
+        groups = defaultdict(list)
+        for name, gearbox in intake.gearboxes.items():
+            groups[gearbox.settings.group].append(name)
+        self._feeds = feeds = [
+            Feed(source, intake.gearboxes, groups[source.group or ""], in_fleet=config.database.is_shared)
+            for source in config.sources
+        ]
+        self._routes: dict[str, _Route] = {}
+        self._most_routes = _SPARE_ROUTES + sum(len(feed.taps) for feed in feeds)
+        self._count = 0
+        self._told: set[str] = set()
+        recorder = Recorder(feeds, intake, memory)
+        sparkplug = [feed for feed in feeds if feed.source.is_sparkplug]
+        self._nodes = FilterTree(
+            (each, True) for each in {(*_widened(feed, feed.pattern),) for feed in sparkplug}
+        )
+        if sparkplug:
             from monitor.ingest.messages.sparkplug import SparkplugReader
 
             self._sparkplug = SparkplugReader(sparkplug, intake, recorder, memory)
-        if len(sparkplug) < len(self._feeds):
-            from monitor.ingest.messages.json_reader import JsonReader
+        alike = defaultdict(list)
+        for feed in feeds:
+            if not feed.source.is_sparkplug:
+                alike[feed.source.shape].append(feed)
+        self._shapes: FilterTree[Shape] = FilterTree()
+        if alike:
+            from monitor.ingest.messages import json_reader
 
-            self._json = JsonReader(recorder, config.zone)
+            self._read_json = json_reader.read_message
+            self._shapes = FilterTree(
+                (each[0].pattern, json_reader.Shape(each, recorder, config.zone)) for each in alike.values()
+            )
 
     def filters(self, *, only_ours: bool) -> list[str]:
         mapped = [
             "/".join(_widened(feed, pattern))
-            for feed in self._feeds
+            for feed in {feed.source.shape: feed for feed in self._feeds}.values()
             for pattern in feed.patterns(only_ours=only_ours)
         ]
         return without_repeats(self._native.filters(only_ours=only_ours) + mapped)
 
     def handle(self, topic: str, payload: bytes, retained: bool) -> None:
         """What is refused is recorded, not raised."""
+        self._count = count = self._count + 1
+        searched = count < _FIRST_SEARCHED or not count % _THEN_ONE_IN or self.list_unread
         if self._feeds:
-            route = self._cached_route(topic) if len(topic) <= _LONGEST_CACHED_TOPIC else self._route(topic)
-            if route.json or route.sparkplug:
-                if not route.claimed:
-                    self._native.handle(topic, payload, retained)
-                self._read(Message(topic, payload, retained, self._intake), route)
+            route = self._routes.get(topic) or self._route(topic)
+            if route.json or route.sparkplug or route.is_unmapped:
+                is_ours = route.is_native and self._native.handle(topic, payload, retained)
+                unread: list[str] | None = [] if searched and not is_ours else None
+                self._read(Message(topic, payload, retained, self._intake, unread), route)
                 return
-        if not self._native.handle(topic, payload, retained) and self.explain:
-            self.explain("no source reads this topic")
+        if self._native.handle(topic, payload, retained):
+            if searched:
+                self._tell_unread(topic, self._native.unread_fields(topic, payload))
+        elif not self._native.is_expected(topic):
+            self._tell_unread_topic(topic, "no source reads this topic")
 
     def _route(self, topic: str) -> _Route:
         levels = topic.split("/")
-        feeds = [feed for feed, pattern in self._heard if covers(pattern, levels)]
-        json = [feed for feed in feeds if not feed.source.is_sparkplug]
+        shapes = self._shapes.covering(levels)
+        readers = [
+            (shape, shape.first.name_in(levels), tag)
+            for shape in shapes
+            for tag in [None if shape.first.tag_level is None else levels[shape.first.tag_level]]
+            if tag is None or tag in shape.by_tag or shape.first.on_change
+        ]
         # A wide filter that merely happens to match must not cost us an inspection.
-        claimed = any(
+        is_native = topic.startswith(self._prefix) and not any(
             feed.source.topic.startswith(self._prefix) and levels[-1] in ("telemetry", feed.pattern[-1])
-            for feed in json
+            for feed in (shape.first for shape in shapes)
         )
-        return _Route(levels, json, [feed for feed in feeds if feed.source.is_sparkplug], claimed)
+        route = _Route(
+            readers, levels if self._nodes.covering(levels) else None, bool(shapes) and not readers, is_native
+        )
+        if len(self._routes) < self._most_routes and len(topic) <= _LONGEST_KEPT_TOPIC:
+            self._routes[topic] = route
+        return route
 
     def _read(self, message: Message, route: _Route) -> None:
         try:
-            if not route.sparkplug:
-                self._json.handle(message, route.levels, route.json)
-            elif request := self._sparkplug.handle(message, route.levels, route.sparkplug):
-                self.outgoing.append(request)
+            if route.sparkplug:
+                if request := self._sparkplug.handle(message, route.sparkplug):
+                    self.outgoing.append(request)
+            elif route.json:
+                self._read_json(message, route.json)
+            else:
+                self._tell_unread_topic(message.topic, "no source maps this topic's tag")
         except Refused as refusal:
             message.refuse(str(refusal))
         except Exception as error:  # One strange message must not stop the daemon, again at each redelivery.
             message.refuse(f"unreadable: {type(error).__name__}: {error}")
+        if message.unread:
+            self._tell_unread(message.topic, message.unread)
         if self.explain:
-            for remark in message.remarks:
+            for remark in (*(message.remarks or ()), *message.hints):
                 self.explain(remark)
+        else:
+            for hint in message.hints:
+                if hint not in self._told:
+                    self._told.add(hint)
+                    log.warning("on %s: %s", printable(message.topic[:300]), hint)
+
+    def _tell_unread(self, topic: str, names: Iterable[str]) -> None:
+        names = dict.fromkeys(name[:100] for name in names)
+        if self.list_unread:
+            self.list_unread(names)
+        elif new := [name for name in names if self._is_news(name)]:
+            log.info("on %s nothing reads %s", printable(topic[:300]), printable(", ".join(new)))
+
+    def _tell_unread_topic(self, topic: str, reason: str) -> None:
+        if self.explain:
+            self.explain(reason)
+        elif self._is_news(topic[:300]):
+            log.info("nothing reads the topic %s", printable(topic[:300]))
+
+    def _is_news(self, name: str) -> bool:
+        if name in self._told or len(self._told) >= _MOST_TOLD:
+            return False
+        self._told.add(name)
+        if len(self._told) == _MOST_TOLD:
+            log.info("more goes unread than is told here; `gearwatch check --listen` shows it all")
+        return True
 
 
 def _widened(feed: Feed, pattern: list[str]) -> list[str]:

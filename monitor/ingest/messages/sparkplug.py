@@ -2,31 +2,47 @@
 
 import logging
 import time
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 from monitor.config.sources import SPARKPLUG
 from monitor.domain.clock_trust import latest_us
 from monitor.domain.facts import MISSING
 from monitor.errors import Refused, printable
 from monitor.ingest.intake import Intake
+from monitor.ingest.mapping import Quality
 from monitor.ingest.messages import sparkplug_wire as wire
-from monitor.ingest.messages.feed import Channel, Feed
+from monitor.ingest.messages.feed import Feed, Tap
 from monitor.ingest.messages.message import Message
-from monitor.ingest.messages.recorder import Recorder, Value
-from monitor.ingest.messages.sparkplug_nodes import Birth, Catalogue, Node, Nodes
-from monitor.ingest.messages.topics import covers
-from monitor.times import from_unix, now_us
+from monitor.ingest.messages.recorder import Recorder, Rows
+from monitor.ingest.messages.sparkplug_nodes import Catalogue, Node, Nodes, birth_of
+from monitor.ingest.messages.steady import SIGN_OF_LIFE_EVERY_US
+from monitor.ingest.messages.topics import FilterTree
+from monitor.times import DAY_US, from_unix, now_us
 
 REBIRTH_EVERY_S = 60
 
 _LONGEST_TOPIC = 500
+_KNOWN_DEVICES = 20_000
 _LEVELS = {"NBIRTH": 4, "NDATA": 4, "NDEATH": 4, "DBIRTH": 5, "DDATA": 5, "DDEATH": 5}
+_USUAL_QUALITY = Quality()
 
 log = logging.getLogger(__name__)
 
-Readers = list[tuple[Feed, str]]
-"""The sources that read a device, each with the gearbox that it feeds."""
+
+class Readers(NamedTuple):
+    """The sources that read a device, each with the gearbox or group that it feeds."""
+
+    ours: list[tuple[Feed, str]]
+    strangers: list[tuple[Feed, str]]
+    by_tag: dict[str, list[tuple[Tap, str]]]
+    by_instance: dict[str, list[tuple[Tap, str]]]
+    may_ask: bool
+
+    @property
+    def name(self) -> str | None:
+        return next((name for _, name in self.ours + self.strangers), None)
 
 
 class SparkplugReader:
@@ -35,102 +51,152 @@ class SparkplugReader:
     def __init__(
         self, feeds: Sequence[Feed], intake: Intake, recorder: Recorder, memory: Mapping[str, str]
     ) -> None:
-        self._feeds = feeds
+        self._feeds = FilterTree((feed.pattern, feed) for feed in feeds)
         self._intake = intake
         self._recorder = recorder
         self._nodes = Nodes(intake)
+        self._readers = lru_cache(_KNOWN_DEVICES)(self._find_readers)
         for node, device, birth in self._nodes.recall(memory):
-            readers = self._ours(self._readers(node, device, feeds))
-            if readers:
-                node.catalogues[device] = _catalogue(birth, readers)
+            if tags := self._readers(node.name, device).by_tag:
+                node.catalogues[device] = Catalogue(birth, tags)
             else:
                 self._nodes.forget_birth(node, device)
 
-    def handle(self, message: Message, levels: list[str], feeds: Sequence[Feed]) -> tuple[str, bytes] | None:
+    def handle(self, message: Message, levels: list[str]) -> tuple[str, bytes] | None:
         """Returns a rebirth request if one is due."""
         if len(levels) < 4 or _LEVELS.get(levels[2]) != len(levels) or "" in levels:
             message.remark("it is no Sparkplug birth, data or death")
             return None
         if len(message.topic) > _LONGEST_TOPIC:
             raise Refused(f"a Sparkplug topic may have at most {_LONGEST_TOPIC} characters")
-        _, group, kind, name, *rest = levels
-        node, device = self._nodes.get(f"{group}/{name}"), "".join(rest)
-        readers = self._readers(node, device, feeds)
-        ours = self._ours(readers)
-        node.may_be_asked |= any(feed.source.rebirth for feed, _ in ours)
+        kind, device = levels[2], levels[4] if len(levels) == 5 else ""
+        node = self._nodes.get(f"{levels[1]}/{levels[3]}")
+        readers = self._readers(node.name, device)
+        node.may_be_asked |= readers.may_ask
         try:
             self._take(message, kind, node, device, readers)
         except Refused as refusal:
-            message.refuse(str(refusal), readers[0][1] if readers else None)
-        if node.devices or kind in ("NBIRTH", "NDEATH", "DDEATH"):
+            message.refuse(str(refusal), readers.name)
+            if not kind.endswith("DATA"):
+                # Whatever it said, the old aliases and values can no longer be trusted.
+                for each in [device] if device else sorted(node.devices):
+                    self._end_hold(message, node, each, None, forget=True)
+                node.wants_birth |= kind.endswith("BIRTH")
+        if node.session.live or node.catalogues or kind in ("NBIRTH", "NDEATH", "DDEATH"):
             self._nodes.save_session(node)
-        if not self._should_ask(node):
+        if not (node.wants_birth and self._should_ask(node)):
             return None
-        return f"{SPARKPLUG}/{group}/NCMD/{name}", wire.rebirth_request(now_us())
+        return f"{SPARKPLUG}/{levels[1]}/NCMD/{levels[3]}", wire.rebirth_request(now_us())
 
     def _take(self, message: Message, kind: str, node: Node, device: str, readers: Readers) -> None:
         payload = wire.decode(message.payload)
-        sent_us = _time_us(payload.timestamp)
+        sent_us = from_unix(stamp) if (stamp := payload.timestamp) else None
         if kind == "NDEATH":
             self._node_death(message, node, payload, sent_us)
             return
-        known_us = node.catalogues[device].time_us if device in node.catalogues else 0
-        if message.retained and sent_us and sent_us < max(node.session.born_us, known_us):
-            message.remark("retained from before the last birth")
-            return
+        if message.retained and sent_us:
+            known_us = node.catalogues[device].time_us if device in node.catalogues else 0
+            if sent_us < max(node.session.born_us, known_us):
+                message.remark("retained from before the last birth")
+                return
+        born = kind.endswith("BIRTH")
         if kind == "NBIRTH":
             self._node_birth(message, node, payload, sent_us)
         elif not message.retained and payload.HasField("seq"):
-            self._follow_sequence(message, node, payload.seq)
+            self._follow_sequence(message, node, payload.seq, sent_us)
+        rows: Rows = {}
         if kind == "DDEATH":
-            self._death(message, node, device, sent_us)
-        elif ours := self._ours(readers):
+            self._end_hold(message, node, device, sent_us, forget=True)
+        elif readers.ours:
             self._nodes.admit(node, device)
-            if kind.endswith("BIRTH"):
-                birth = _birth(payload, sent_us or 0)
-                node.catalogues[device] = _catalogue(birth, ours)
-                self._nodes.save_birth(node, device, birth)
-            self._data(message, node, device, ours, payload, born=kind.endswith("BIRTH"))
-        elif not readers:
+            if born:
+                self._device_birth(message, node, device, readers, payload, sent_us)
+            self._data(message, rows, node, device, readers, payload, sent_us, born)
+        elif not readers.strangers:
             whose = "this device's" if device else "the node's own"
             message.remark(f"{whose} metrics, which no source reads")
-        # A stranger is reported once a birth, not once a message.
-        for feed, gearbox in readers:
-            if gearbox not in self._intake.gearboxes:
-                message.remark(f"gearbox {gearbox[:60]!r} is not in the config")
-                if kind.endswith("BIRTH") and feed.by_tag.keys() & _birth(payload, 0).datatypes.keys():
-                    self._intake.limits(gearbox)
+        if not message.retained:
+            self._add_signs_of_life(
+                rows, node, sent_us or max((key[0] for key in rows), default=0) or now_us()
+            )
+        self._recorder.record(rows, message)
         _heard(node, sent_us)
+        # A stranger is reported once a birth, not once a message.
+        for feed, gearbox in readers.strangers:
+            message.remark(f"gearbox {gearbox[:60]!r} is not in the config")
+            if born and birth_of(payload, 0).datatypes.keys() & {tap.signal.tag for tap in feed.taps}:
+                try:
+                    self._intake.limits(gearbox)
+                except Refused as refusal:
+                    message.refuse(str(refusal), gearbox)
 
-    def _readers(self, node: Node, device: str, feeds: Sequence[Feed]) -> Readers:
-        group, name = node.name.split("/")
+    def _find_readers(self, node_name: str, device: str) -> Readers:
+        group, name = node_name.split("/")
         levels = [SPARKPLUG, group, "DATA", name, *([device] if device else [])]
-        named = [(feed, feed.name_in(levels) or "") for feed in feeds if covers(feed.pattern, levels)]
-        return [(feed, gearbox) for feed, name in named if (gearbox := feed.gearbox(name))]
+        ours, strangers = [], []
+        by_tag: dict[str, list[tuple[Tap, str]]] = {}
+        by_instance: dict[str, list[tuple[Tap, str]]] = {}
+        for feed in self._feeds.covering(levels):
+            gearbox = feed.name or feed.gearbox(feed.name_in(levels) or "")
+            if gearbox and (feed.name or gearbox in self._intake.gearboxes):
+                ours.append((feed, gearbox))
+                for tap in feed.taps:
+                    by_tag.setdefault(tag := str(tap.signal.tag), []).append((tap, gearbox))
+                    while tag := tag.rpartition("/")[0]:
+                        by_instance.setdefault(tag, []).append((tap, gearbox))
+            elif gearbox:
+                strangers.append((feed, gearbox))
+        return Readers(ours, strangers, by_tag, by_instance, any(feed.source.rebirth for feed, _ in ours))
 
-    def _ours(self, readers: Readers) -> Readers:
-        return [reader for reader in readers if reader[1] in self._intake.gearboxes]
+    def _add_signs_of_life(self, rows: Rows, node: Node, time_us: int) -> None:
+        """Any message in sequence shows that nothing else on the node has changed."""
+        if not 0 <= time_us - node.shown_us < SIGN_OF_LIFE_EVERY_US:
+            node.shown_us = time_us
+            for device in node.session.live:
+                for feed, name in self._readers(node.name, device).ours:
+                    rows.setdefault((time_us, feed, name), {})
 
     def _node_birth(self, message: Message, node: Node, payload: Any, sent_us: int | None) -> None:
         session = node.session
         if message.retained and sent_us == session.born_us:
             return
-        for device, catalogue in list(node.catalogues.items()):
+        for device in sorted(node.devices):
+            catalogue = node.catalogues.get(device)
             # Retained births come in any order, so a device's may be here before its node's.
-            if not message.retained or catalogue.time_us < (sent_us or 0):
+            if not message.retained or (catalogue and catalogue.time_us < (sent_us or 0)):
+                self._stop_restating(message, node, device, sent_us)
                 self._nodes.forget_birth(node, device)
         session.born_us, session.last_us = sent_us or 0, sent_us or session.last_us
         session.bd_seq = wire.birth_death_number(payload)
         session.seq = None if message.retained else payload.seq
         node.wants_birth = False
 
-    def _follow_sequence(self, message: Message, node: Node, seq: int) -> None:
+    def _device_birth(
+        self, message: Message, node: Node, device: str, readers: Readers, payload: Any, sent_us: int | None
+    ) -> None:
+        birth, old = birth_of(payload, sent_us or 0), node.catalogues.get(device)
+        if not (message.retained and old and old.time_us == birth.time_us):
+            self._stop_restating(message, node, device, sent_us)
+        node.catalogues[device] = Catalogue(birth, readers.by_tag)
+        self._nodes.save_birth(node, device, birth)
+        unmapped = (name for name in birth.datatypes if name not in readers.by_tag)
+        message.unread = [name for name in unmapped if not name.startswith(wire.OWN_METRICS)]
+
+    def _follow_sequence(self, message: Message, node: Node, seq: int, sent_us: int | None) -> None:
         last, node.session.seq = node.session.seq, seq
-        if last is not None and seq != last and seq != (last + 1) % 256:
+        if last is None or seq in (last, (last + 1) % 256):
+            return
+        last_us, is_behind = node.session.last_us, (last - seq) % 256 < 128
+        if sent_us and (sent_us < last_us or (sent_us == last_us and is_behind)):
+            # The broker delivers again what we stored but did not live to acknowledge.
+            node.session.seq = last
+        else:
             message.remark(f"sequence number {seq} follows {last}, so messages were lost")
             if node.devices and not node.wants_birth:
                 log.warning("Sparkplug node %s: messages were lost on the way", printable(node.name))
             node.wants_birth = True
+            for device in sorted(node.session.live):
+                self._end_hold(message, node, device, None, forget=False)
 
     def _node_death(self, message: Message, node: Node, payload: Any, sent_us: int | None) -> None:
         session, number = node.session, wire.birth_death_number(payload)
@@ -140,119 +206,117 @@ class SparkplugReader:
         if not node.devices:
             message.remark("the death of a node from which nothing was read")
         for device in sorted(node.devices):
-            self._death(message, node, device, sent_us)
+            self._end_hold(message, node, device, sent_us, forget=True)
         session.bd_seq = session.seq = None
         node.wants_birth = False
 
-    def _death(self, message: Message, node: Node, device: str, sent_us: int | None) -> None:
+    def _taps(self, node: Node, device: str, tags: Iterable[str]) -> list[tuple[Tap, str]]:
+        by_tag = self._readers(node.name, device).by_tag
+        return [each for tag in sorted(tags) for each in by_tag.get(tag, ())]
+
+    def _end_hold(
+        self, message: Message, node: Node, device: str, sent_us: int | None, *, forget: bool
+    ) -> None:
         # A node's death is its last will, written when it connected, and it may wait for us at the broker.
         # So neither its time nor ours need be right; what is certain is when the node last spoke.
         time_us = max(sent_us or 0, node.session.last_us + 1)
-        tags = sorted(node.session.live.pop(device, ()))
-        if device in node.catalogues:
+        rows: Rows = {}
+        taps = self._taps(node, device, node.session.live.pop(device, ()))
+        for tap, name in taps:
+            rows.setdefault((time_us, tap.feed, name), {})[tap] = MISSING
+        self._recorder.record(rows, message)
+        for tap, name in taps:
+            self._recorder.steady.forget(tap, name)
+        if forget and device in node.catalogues:
             self._nodes.forget_birth(node, device)
-        for feed, gearbox in self._ours(self._readers(node, device, self._feeds)):
-            channels = [channel for tag in tags for channel in feed.by_tag.get(tag, ())]
-            values = [Value(gearbox, time_us, channel, MISSING) for channel in channels]
-            self._recorder.record(feed.source, values, message.refuse)
+
+    def _stop_restating(self, message: Message, node: Node, device: str, time_us: int | None) -> None:
+        """Its values held until then, and now expire unless they are sent again."""
+        taps = self._taps(node, device, node.session.live.get(device, ()))
+        if time_us and not message.retained:
+            self._recorder.record({(time_us, tap.feed, name): {} for tap, name in taps}, message)
+        for tap, name in taps:
+            self._recorder.steady.forget(tap, name)
 
     def _data(
-        self, message: Message, node: Node, device: str, readers: Readers, payload: Any, *, born: bool
+        self,
+        message: Message,
+        rows: Rows,
+        node: Node,
+        device: str,
+        readers: Readers,
+        payload: Any,
+        sent_us: int | None,
+        born: bool,
     ) -> None:
         catalogue = node.catalogues.get(device)
         node.wants_birth |= catalogue is None
         datatypes = catalogue.datatypes if catalogue else {}
-        metrics = self._named_metrics(message, node, catalogue, payload, readers[0][1])
-        arrival_us, found = now_us(), False
-        for feed, gearbox in readers:
-            values = []
-            for name, metric in metrics:
-                for channel in feed.by_tag.get(name, ()):
-                    found = True
-                    try:
-                        time_us = _metric_time_us(name, metric, payload, born=born)
-                        if time_us is None and not message.may_use_arrival_time():
-                            continue
-                        number = _number(feed, channel, name, metric, datatypes.get(name, 0))
-                    except Refused as refusal:
-                        message.refuse(str(refusal), gearbox)
-                        continue
-                    values.append(Value(gearbox, time_us or arrival_us, channel, number))
-                    if not metric.is_historical:
-                        node.session.live.setdefault(device, set()).add(name)
-                        _heard(node, time_us or arrival_us)
-            self._recorder.record(feed.source, values, message.refuse)
+        history: Rows = {}
+        unknown: list[Any] = []
+        arrival_us, newest_us, found = 0, 0, False
+        for path, metric in wire.named(payload.metrics, catalogue.name if catalogue else None, unknown):
+            if (taps := readers.by_tag.get(path)) is None:
+                # A template instance that is null or bad speaks for the members that it leaves out.
+                members = readers.by_instance.get(path, ())
+                if not (
+                    taps := [each for each in members if metric.is_null or not _is_good(each[0], metric)]
+                ):
+                    continue
+            found, is_history = True, metric.is_historical
+            if is_history and not metric.timestamp:
+                message.refuse(f"the historical value of {path!r} has no time", readers.name)
+                continue
+            time_us = from_unix(stamp) if (stamp := metric.timestamp) else sent_us
+            if born and not is_history:
+                # A birth says what holds now, though it may date each value from its last change, days ago.
+                time_us = max(time_us or 0, sent_us or 0)
+            if not time_us:
+                if not message.may_use_arrival_time():
+                    continue
+                time_us = arrival_us = arrival_us or now_us()
+            for tap, name in taps:
+                try:
+                    sent = wire.value(path, metric, datatypes) if _is_good(tap, metric) else None
+                    number = tap.read(sent, name, message)
+                except Refused as refusal:
+                    message.refuse(str(refusal), name)
+                    number = MISSING
+                row = (history if is_history else rows).setdefault((time_us, tap.feed, name), {})
+                if row.get(tap, MISSING) == MISSING:
+                    row[tap] = number
+            if not is_history:
+                node.session.live.setdefault(device, set()).add(path)
+                newest_us = max(newest_us, time_us)
+        _heard(node, newest_us)
+        if history:
+            self._recorder.record(history, message, current=False)
+        if unknown:
+            node.wants_birth = True
+            cause = "an alias that its birth did not define" if catalogue else "data before its birth"
+            remedy = "a rebirth is requested" if node.may_be_asked else "set rebirth = true, or restart it"
+            message.refuse(f"the Sparkplug node sent {cause}; {remedy}", readers.name)
+            # It may have been the change of a value that we take for steady.
+            self._stop_restating(message, node, device, None)
         if not found:
             message.remark("it holds none of the mapped metrics")
 
-    def _named_metrics(
-        self, message: Message, node: Node, catalogue: Catalogue | None, payload: Any, gearbox: str
-    ) -> list[tuple[str, Any]]:
-        named: list[tuple[str, Any]] = []
-        for metric in payload.metrics:
-            name: str | None = wire.name_of(metric)
-            if not name and metric.HasField("alias"):
-                name = catalogue.name(metric.alias) if catalogue else None
-            if name:
-                named += wire.leaves(name, metric)
-            elif name is None:
-                node.wants_birth = True
-                cause = "an alias that its birth did not define" if catalogue else "data before its birth"
-                remedy = (
-                    "a rebirth is requested" if node.may_be_asked else "set rebirth = true, or restart it"
-                )
-                message.refuse(f"the Sparkplug node sent {cause}; {remedy}", gearbox)
-        return named
-
     def _should_ask(self, node: Node) -> bool:
         now_s = time.monotonic()
-        if not (node.wants_birth and node.may_be_asked):
-            return False
-        if node.asked_at_s is not None and now_s - node.asked_at_s < REBIRTH_EVERY_S:
+        if not node.may_be_asked or (
+            node.asked_at_s is not None and now_s - node.asked_at_s < REBIRTH_EVERY_S
+        ):
             return False
         node.asked_at_s = now_s
         return True
 
 
-def _birth(payload: Any, time_us: int) -> Birth:
-    birth = Birth(time_us, [], {})
-    for metric in payload.metrics:
-        name = wire.name_of(metric)
-        # Some nodes give these two an alias that a real metric has too.
-        if metric.HasField("alias") and name not in ("bdSeq", wire.REBIRTH_METRIC):
-            birth.aliases.append((metric.alias, name))
-        birth.datatypes |= {path: leaf.datatype for path, leaf in wire.leaves(name, metric)}
-    # A birth may list one metric twice, with its history.
-    birth.aliases = list(dict.fromkeys(birth.aliases))
-    return birth
-
-
-def _catalogue(birth: Birth, readers: Readers) -> Catalogue:
-    return Catalogue(birth, {tag for feed, _ in readers for tag in feed.by_tag})
-
-
-def _time_us(timestamp: int) -> int | None:
-    return from_unix(timestamp) if timestamp else None
+def _is_good(tap: Tap, metric: Any) -> bool:
+    flag = wire.quality(metric)
+    return flag is None or bool(_USUAL_QUALITY.is_good(flag) or tap.quality.is_good(flag))
 
 
 def _heard(node: Node, time_us: int | None) -> None:
-    if time_us and node.session.last_us < time_us <= latest_us():
+    last_us = node.session.last_us
+    if time_us and time_us > last_us and (time_us - last_us < DAY_US or time_us <= latest_us()):
         node.session.last_us = time_us
-
-
-def _metric_time_us(name: str, metric: Any, payload: Any, *, born: bool) -> int | None:
-    if metric.is_historical:
-        if not metric.timestamp:
-            raise Refused(f"the historical value of {name!r} has no time")
-        return _time_us(metric.timestamp)
-    if born:
-        # A birth says what holds now, though it may date each value from its last change, days ago.
-        return _time_us(max(metric.timestamp, payload.timestamp))
-    return _time_us(metric.timestamp or payload.timestamp)
-
-
-def _number(feed: Feed, channel: Channel, name: str, metric: Any, datatype: int) -> float:
-    quality = wire.quality(metric)
-    if quality != wire.GOOD_QUALITY and not feed.is_good(quality):
-        return MISSING
-    return feed.value(channel, wire.value(name, metric, datatype))

@@ -6,11 +6,13 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from itertools import accumulate
+from typing import Any
 
 import msgspec
 
 from monitor.errors import Refused
 from monitor.ingest.intake import Intake
+from monitor.ingest.messages import sparkplug_wire as wire
 
 MAX_NODES = 2000
 MAX_DEVICES = 256
@@ -26,6 +28,24 @@ class Birth(msgspec.Struct):
     time_us: int
     aliases: list[tuple[int, str]]
     datatypes: dict[str, int]
+    # The aliases inside template instances, with their paths. Each instance may use the same ones.
+    members: list[tuple[str, int, str]] = []
+
+
+def birth_of(payload: Any, time_us: int) -> Birth:
+    birth = Birth(time_us, [], {})
+    for path, metric in wire.named(payload.metrics, None, []):
+        # Some nodes give these two an alias that a real metric has too.
+        if metric.HasField("alias") and path not in ("bdSeq", wire.REBIRTH_METRIC):
+            if parent := path.removesuffix(metric.name.decode(errors="replace")):
+                birth.members.append((parent, metric.alias, path))
+            else:
+                birth.aliases.append((metric.alias, path))
+        if not metric.HasField("template_value"):
+            birth.datatypes[path] = metric.datatype
+    # A birth may list one metric twice, with its history.
+    birth.aliases, birth.members = list(dict.fromkeys(birth.aliases)), list(dict.fromkeys(birth.members))
+    return birth
 
 
 class Session(msgspec.Struct):
@@ -44,20 +64,29 @@ class Catalogue:
     def __init__(self, birth: Birth, tags: Iterable[str]) -> None:
         # A template instance is on the way to its members.
         wanted = {part for tag in tags for part in accumulate(tag.split("/"), "{}/{}".format)}
-        uses = Counter(alias for alias, _ in birth.aliases)
         self.time_us = birth.time_us
         self.datatypes = {name: kind for name, kind in birth.datatypes.items() if name in wanted}
-        self._names = {alias: name for alias, name in birth.aliases if name in wanted}
+        # A member may also come by its alias alone, outside its instance.
+        taken = {alias for alias, _ in birth.aliases}
+        outer = birth.aliases + [(alias, path) for _, alias, path in birth.members if alias not in taken]
+        given = [("", alias, path) for alias, path in outer] + [
+            each for each in birth.members if each[0][:-1] in wanted
+        ]
+        uses = Counter(each[:2] for each in given)
         # An alias given twice could be either metric.
-        doubtful = {alias for alias in self._names if uses[alias] > 1}
-        self._aliases = array("Q", sorted(uses.keys() - doubtful))
+        self._names: dict[tuple[str, int], str | None] = {
+            (parent, alias): None if uses[parent, alias] > 1 and path in wanted else path * (path in wanted)
+            for parent, alias, path in sorted(given, key=lambda each: each[2] in wanted)
+            if parent or path in wanted
+        }
+        self._aliases = array("Q", sorted({alias for alias, _ in outer}))
 
-    def name(self, alias: int) -> str | None:
+    def name(self, parent: str, alias: int) -> str | None:
         """Empty for a metric that is not mapped, and None for an alias that the birth did not define."""
+        if (parent, alias) in self._names:
+            return self._names[parent, alias]
         at = bisect_left(self._aliases, alias)
-        if at == len(self._aliases) or self._aliases[at] != alias:
-            return None
-        return self._names.get(alias, "")
+        return "" if at < len(self._aliases) and self._aliases[at] == alias else None
 
 
 @dataclass
@@ -68,6 +97,8 @@ class Node:
     wants_birth: bool = False
     may_be_asked: bool = False
     asked_at_s: float | None = None
+    # The last sign of life that was passed on to its devices.
+    shown_us: int = 0
 
     @property
     def devices(self) -> set[str]:
@@ -107,7 +138,7 @@ class Nodes:
             raise Refused(f"this node has over {MAX_DEVICES} devices that sources read; narrow their topics")
 
     def save_session(self, node: Node) -> None:
-        self._intake.batch.memory[_PREFIX + node.name] = msgspec.json.encode(node.session).decode()
+        self._intake.batch.memory[_PREFIX + node.name] = node.session
 
     def save_birth(self, node: Node, device: str, birth: Birth) -> None:
         self._intake.batch.memory[f"{_PREFIX}{node.name}/{device}"] = msgspec.json.encode(birth).decode()

@@ -1,22 +1,21 @@
 """The part of Sparkplug B's protobuf that we read and write."""
 
-import math
-from collections.abc import Iterator
+import zlib
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 from google.protobuf.message import DecodeError
 
 from monitor.errors import Refused
-from monitor.ingest.limits import MAX_BATCH
+from monitor.ingest.limits import MAX_BATCH, MAX_PAYLOAD_BYTES
 from monitor.ingest.messages.payloads import check_size
 
-GOOD_QUALITY = 192
 REBIRTH_METRIC = "Node Control/Rebirth"
+OWN_METRICS = ("bdSeq", "Node Control/", "Device Control/", "Properties/")
 
 _BOOLEAN = 11
 _SIGNED_BITS = {1: 8, 2: 16, 3: 32, 4: 64}
-_VALUE_FIELDS = ("double_value", "float_value", "int_value", "long_value", "string_value", "boolean_value")
 
 # Name, number and type of each field. Text is declared as bytes, since senders do break UTF-8.
 _MESSAGES = {
@@ -25,6 +24,7 @@ _MESSAGES = {
         ("metrics", 2, "Metric[]"),
         ("seq", 3, "uint64"),
         ("uuid", 4, "bytes"),
+        ("body", 5, "bytes"),
     ],
     "Metric": [
         ("name", 1, "bytes"),
@@ -40,11 +40,16 @@ _MESSAGES = {
         ("double_value", 13, "double"),
         ("boolean_value", 14, "bool"),
         ("string_value", 15, "bytes"),
-        ("template", 18, "Template"),
+        ("template_value", 18, "Template"),
     ],
     "Template": [("metrics", 2, "Metric[]"), ("is_definition", 5, "bool")],
     "PropertySet": [("keys", 1, "bytes[]"), ("values", 2, "PropertyValue[]")],
-    "PropertyValue": [("int_value", 3, "uint32"), ("long_value", 4, "uint64")],
+    "PropertyValue": [
+        ("int_value", 3, "uint32"),
+        ("long_value", 4, "uint64"),
+        ("boolean_value", 7, "bool"),
+        ("string_value", 8, "bytes"),
+    ],
 }
 
 
@@ -57,6 +62,10 @@ def _payload_class() -> Any:
             kind = spelled.removesuffix("[]")
             field = message.field.add(name=name, number=number)
             field.label = described.LABEL_OPTIONAL if kind == spelled else described.LABEL_REPEATED
+            if name.endswith("_value"):
+                if not message.oneof_decl:
+                    message.oneof_decl.add(name="value")
+                field.oneof_index = 0
             if kind in _MESSAGES:
                 field.type, field.type_name = described.TYPE_MESSAGE, f".{kind}"
             else:
@@ -73,13 +82,30 @@ def decode(raw: bytes) -> Any:
     check_size(raw)
     try:
         payload = _Payload.FromString(raw)
+        if payload.uuid == b"SPBV1.0_COMPRESSED":
+            wrapper, payload = payload, _Payload.FromString(_inflated(payload.body))
+            if wrapper.HasField("seq") and not payload.HasField("seq"):
+                payload.seq = wrapper.seq
     except DecodeError:
         raise Refused("malformed Sparkplug B: the payload is not its protobuf") from None
-    if payload.uuid == b"SPBV1.0_COMPRESSED":
-        raise Refused("compressed Sparkplug B is not read; turn compression off at the edge node")
     if len(payload.metrics) > MAX_BATCH:
         raise Refused(f"the batch is too long: {len(payload.metrics)} metrics, and the limit is {MAX_BATCH}")
     return payload
+
+
+def _inflated(body: bytes) -> bytes:
+    # GZIP and DEFLATE are told apart by their headers, but some senders leave DEFLATE's out.
+    for window in (zlib.MAX_WBITS | 32, -zlib.MAX_WBITS):
+        inflater = zlib.decompressobj(window)
+        try:
+            raw = inflater.decompress(body, MAX_PAYLOAD_BYTES + 1)
+        except zlib.error:
+            continue
+        if len(raw) > MAX_PAYLOAD_BYTES:
+            raise Refused(f"the payload is too large once decompressed: the limit is {MAX_PAYLOAD_BYTES}")
+        if inflater.eof:
+            return raw
+    raise Refused("malformed Sparkplug B: the compressed body is neither whole GZIP nor DEFLATE")
 
 
 def rebirth_request(time_us: int) -> bytes:
@@ -91,22 +117,32 @@ def rebirth_request(time_us: int) -> bytes:
     return bytes(payload.SerializeToString())
 
 
-def name_of(metric: Any) -> str:
-    return str(metric.name.decode(errors="replace"))
-
-
-def leaves(name: str, metric: Any) -> Iterator[tuple[str, Any]]:
-    """The metric itself, or the members of a template instance as INSTANCE/MEMBER."""
-    if not metric.HasField("template"):
-        yield name, metric
-    elif not metric.template.is_definition:
-        if len(metric.template.metrics) > MAX_BATCH:
-            raise Refused(f"a template has more than {MAX_BATCH} members")
-        for member in metric.template.metrics:
-            # A member inherits what it does not say itself.
-            member.timestamp = member.timestamp or metric.timestamp
-            member.is_historical |= metric.is_historical
-            yield from leaves(f"{name}/{name_of(member)}", member)
+def named(
+    metrics: Sequence[Any],
+    by_alias: Callable[[str, int], str | None] | None,
+    unknown: list[Any],
+    parent: str = "",
+) -> Iterator[tuple[str, Any]]:
+    """Each metric, and a template instance's members as INSTANCE/MEMBER. The nameless go to `unknown`."""
+    if parent and len(metrics) > MAX_BATCH:
+        raise Refused(f"a template has more than {MAX_BATCH} members")
+    for metric in metrics:
+        path: str | None = ""
+        if name := metric.name:
+            path = parent + name.decode(errors="replace")
+        elif (alias := metric.alias) or metric.HasField("alias"):
+            path = by_alias(parent, alias) if by_alias else None
+        if path is None:
+            unknown.append(metric)
+        elif path:
+            yield path, metric
+            if metric.HasField("template_value") and not metric.template_value.is_definition:
+                for member in metric.template_value.metrics:
+                    # A member inherits what it does not say itself.
+                    member.timestamp = member.timestamp or metric.timestamp
+                    member.is_historical |= metric.is_historical
+                    member.properties.MergeFrom(metric.properties)
+                yield from named(metric.template_value.metrics, by_alias, unknown, path + "/")
 
 
 def birth_death_number(payload: Any) -> int | None:
@@ -116,25 +152,28 @@ def birth_death_number(payload: Any) -> int | None:
     return None
 
 
-def quality(metric: Any) -> int:
-    for key, value in zip(metric.properties.keys, metric.properties.values, strict=False):
-        if key.lower() == b"quality":
-            return int(value.int_value or value.long_value)
-    return GOOD_QUALITY
+def quality(metric: Any) -> object:
+    """None if it does not say."""
+    if metric.HasField("properties"):
+        for key, value in zip(metric.properties.keys, metric.properties.values, strict=False):
+            if key.lower() == b"quality":
+                sent = getattr(value, value.WhichOneof("value") or "int_value")
+                return sent.decode(errors="replace") if isinstance(sent, bytes) else sent
+    return None
 
 
-def value(name: str, metric: Any, datatype: int) -> object:
-    """`datatype` is the birth's, since data need not repeat it."""
+def value(name: str, metric: Any, datatypes: Mapping[str, int]) -> object:
+    """None for a null. `datatypes` are the birth's, since data need not repeat them."""
     if metric.is_null:
-        return math.nan
-    field = next(filter(metric.HasField, _VALUE_FIELDS), None)
-    if field is None:
+        return None
+    field = metric.WhichOneof("value")
+    if field is None or field == "template_value":
         raise Refused(f"metric {name!r} holds no single value")
     sent = getattr(metric, field)
     if field == "string_value":
         return sent.decode(errors="replace")
     if field in ("int_value", "long_value"):
-        datatype = metric.datatype or datatype
+        datatype = metric.datatype or datatypes.get(name)
         if not datatype:
             raise Refused(f"metric {name!r} has no data type and no birth gave one, so its sign is unknown")
         if bits := _SIGNED_BITS.get(datatype):

@@ -2,6 +2,8 @@
 
 import json
 
+import msgspec
+
 from monitor.config.load import load_config
 from monitor.domain.channels import values_in
 from monitor.domain.facts import MISSING, gear_key
@@ -23,7 +25,7 @@ class Bench:
     def __init__(self, folder, sources):
         self.path = folder / "gearwatch.toml"
         self.memory = {}
-        self.remarks = []
+        self.remarks, self.unread = [], []
         self.restart(sources)
 
     def restart(self, sources=None):
@@ -33,6 +35,7 @@ class Bench:
         self.intake = Intake(self.config.gearboxes)
         self.router = Router(self.config, self.intake, dict(self.memory))
         self.router.explain = self.remarks.append
+        self.router.list_unread = self.unread.extend
 
     def send(self, topic, payload, retained=False):
         """The values read, as (gearbox, seconds after noon, name, number) in order of time."""
@@ -41,12 +44,15 @@ class Bench:
         elif not isinstance(payload, bytes):
             payload = json.dumps(payload).encode()
         self.remarks.clear()
+        self.unread.clear()
         self.router.handle(topic, payload, retained)
         self.batch = self.intake.take()
         self.reasons = [rejection.reason for rejection in self.batch.rejections]
         assert not any(reason.startswith("unreadable") for reason in self.reasons), self.reasons
         self.memory = {
-            key: text for key, text in (self.memory | self.batch.memory).items() if text is not None
+            key: kept if isinstance(kept, str) else msgspec.json.encode(kept).decode()
+            for key, kept in (self.memory | self.batch.memory).items()
+            if kept is not None
         }
         return sorted(self._values(), key=lambda value: (value[0], value[1], _rank(value[2])))
 
@@ -66,4 +72,4 @@ class Bench:
 
 
 def _rank(name):
-    return {"speed_rpm": 0, "volts": 2}.get(name, 1)
+    return {"speed_rpm": 0, "volts": 2, "oil_temperature_c": 3}.get(name, 1)

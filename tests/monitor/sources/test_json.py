@@ -46,7 +46,7 @@ def test_no_reading_is_missing_and_never_zero(bench, sent):
     [(192, 0), ("192", 0), ("GOOD", 0), (None, 0), (0, "missing"), (False, "missing"), ({"a": 1}, "missing")],
 )
 def test_quality_decides_whether_a_zero_is_a_zero(bench, quality, power):
-    assert bench(DRIVE).read(TOPIC, {"t": NOON_S, "p": 0, "q": quality}) == {"power_kw": power}
+    assert bench(DRIVE).read(TOPIC, {"t": NOON_S, "p": 0, "q": quality})["power_kw"] == power
 
 
 @pytest.mark.parametrize("sent", [(None, 5), (5, None), (5, 6)])
@@ -199,14 +199,14 @@ def test_a_reported_wheel_diameter_is_checked_and_outlasts_a_restart(bench):
     rig = bench(
         source('road_speed = { field = "v", unit = "m/s" }', 'wheel_diameter = { field = "d", unit = "m" }')
     )
-    assert rig.send(TOPIC, {"v": 10}) == []
+    assert rig.send(TOPIC, {"v": 10})[0][2:] == ("speed_rpm", "missing")
     assert "before any wheel_diameter" in rig.reasons[0]
     rig.read(TOPIC, {"d": 1.2})
     rig.send(TOPIC, {"d": 0})
     assert "implausible" in rig.reasons[0]
     rig.restart()
     assert rig.read(TOPIC, {"v": 10, "d": None}) == {"speed_rpm": approx(600 / (math.pi * 1.2) * 88 / 23)}
-    assert rig.send("plant/loco-2", {"v": 10}) == []
+    assert rig.send("plant/loco-2", {"v": 10})[0][2:] == ("speed_rpm", "missing")
 
 
 def test_a_fixed_speed_is_unknown_while_the_power_is(bench):

@@ -45,7 +45,7 @@ def test_the_public_test_messages(bench):
     assert send("NDATA_BEFORE_BIRTH") == [] and "before its birth" in rig.reasons[0]
     assert send("NBIRTH_V1") == [21.5]
     assert send("NDATA_V1") == [22.5] and rig.remarks == []
-    assert send("NDATA_GAP") == [27] and "5 follows 1" in rig.remarks[0]
+    assert send("NDATA_GAP") == [27, "missing"] and "5 follows 1" in rig.remarks[0]
     assert send("NDATA_WRAPAROUND") == [30]
     assert send("NDEATH_V1") == [] and "bdSeq is 0, not 88" in rig.remarks[0]
     assert send("NBIRTH_LARGE") == [3]
@@ -87,7 +87,7 @@ def test_null_and_nan_are_missing_and_infinity_is_refused(born):
     sparkplug_b.addNullMetric(data, None, 2, Type.Int16)
     assert born.read(NDATA, data) == {"power_kw": "missing", "speed_rpm": "missing"}
     data = message(2, 2, (None, 1, Type.Double, math.inf), (None, 2, Type.Int16, 5))
-    assert born.send(NDATA, data) == [("loco-1", 2, "speed_rpm", 5)]
+    assert born.send(NDATA, data) == [("loco-1", 2, "speed_rpm", 5), ("loco-1", 2, "power_kw", "missing")]
     assert "not finite" in born.reasons[0]
 
 
@@ -143,8 +143,8 @@ def test_before_a_birth_only_what_is_certain_is_taken(bench):
     rig = bench(NODE.replace("rebirth = true", ""))
     data = message(1, 7, POWER, ("Speed", None, Type.Int16, -1), (None, 2, Type.Int16, 1))
     data.metrics[1].ClearField("datatype")
-    assert rig.send(NDATA, data) == [("loco-1", 1, "power_kw", 500)]
-    assert "set rebirth = true" in rig.reasons[0] and "sign is unknown" in rig.reasons[1]
+    assert rig.send(NDATA, data) == [("loco-1", 1, "speed_rpm", "missing"), ("loco-1", 1, "power_kw", 500)]
+    assert "sign is unknown" in rig.reasons[0] and "set rebirth = true" in rig.reasons[1]
     assert rig.router.outgoing == []
 
 
@@ -190,7 +190,7 @@ def test_a_nodes_birth_ends_its_devices_aliases(bench):
     rig.read(device("DBIRTH", "loco-1"), message(0, 1, POWER))
     rig.read(NBIRTH, message(5, 0, bd_seq(4)))
     rig.restart()
-    assert rig.send(device("DDATA", "loco-1"), power(6, 2)) == []
+    assert rig.send(device("DDATA", "loco-1"), power(6, 1)) == []
 
 
 def test_a_stranger_with_our_tags_is_refused_at_its_birth_only(bench):
@@ -219,7 +219,7 @@ def test_sequence_numbers_wrap_round_repeat_and_outlast_a_restart(born):
         assert born.read(NDATA, power(count, count % 256)) == {"power_kw": 300}
     assert born.router.outgoing == []
     born.restart()
-    assert born.read(NDATA, power(400, 46)) == {"power_kw": 300}
+    assert born.read(NDATA, power(400, 46)) == {"power_kw": 300, "speed_rpm": "missing"}
     assert "46 follows 43" in born.remarks[0]
     [(topic, raw)] = born.router.outgoing
     [metric] = Payload.FromString(raw).metrics
@@ -251,7 +251,7 @@ def test_strange_nodes_cannot_push_out_ours_or_grow_the_memory(bench, monkeypatc
     rig.read(device("DBIRTH", "loco-1"), message(0, 1, POWER))
     for number in range(50):
         rig.read(f"spBv1.0/g/NBIRTH/other-{number}", BIRTH)
-    assert len(rig.memory) == 11
+    assert len(rig.memory) == 12
     assert rig.read(device("DDATA", "loco-1"), power(1, 2)) == {"power_kw": 300}
 
 
@@ -268,7 +268,7 @@ def test_devices_of_one_node_are_bounded(bench):
     ("payload", "reason"),
     [
         (b'{"Power": 5}', "malformed Sparkplug"),
-        (Payload(uuid="SPBV1.0_COMPRESSED", body=b"x"), "turn compression off"),
+        (Payload(uuid="SPBV1.0_COMPRESSED", body=b"x"), "neither whole GZIP nor DEFLATE"),
         (b"\x12\x00" * (MAX_BATCH + 1), "batch is too long"),
         (message(1, 1, (None, 1, Type.Boolean, True)), "not a number"),
         (message(1, 1, (None, 1, Type.Bytes, b"x")), "no single value"),
@@ -276,9 +276,9 @@ def test_devices_of_one_node_are_bounded(bench):
     ids=["json", "compressed", "long", "boolean", "bytes"],
 )
 def test_what_cannot_be_read_is_refused_and_the_aliases_stay(born, payload, reason):
-    assert born.send(NDATA, payload) == []
+    assert {value[3] for value in born.send(NDATA, payload)} <= {"missing"}
     assert [(r.gearbox, reason in r.reason) for r in born.batch.rejections] == [("loco-1", True)]
-    assert born.read(NDATA, power(2, 2)) == {"power_kw": 300}
+    assert born.read(NDATA, power(2, 2))["power_kw"] == 300
 
 
 def test_state_messages_and_damaged_memory_do_no_harm(born):

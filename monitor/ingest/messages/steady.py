@@ -1,0 +1,127 @@
+"""Senders that report only changes. What they last said is said again for as long as they show life.
+
+A value is restated only when it would otherwise expire, and then at the sign of life before: by now
+every real change of that time has arrived. So the stored samples need no rule of their own.
+"""
+
+from collections.abc import Iterable, Mapping
+
+import msgspec
+
+from monitor.domain.channels import KNOWS_DUTY, KNOWS_SPEED
+from monitor.domain.clock_trust import check_time, is_ahead
+from monitor.domain.facts import MISSING
+from monitor.ingest.intake import Intake
+from monitor.ingest.messages.feed import Feed, Tap
+from monitor.times import SECOND_US
+
+SIGN_OF_LIFE_EVERY_US = SECOND_US
+_PREFIX = "steady/"
+
+Values = dict[Tap, float]
+
+
+class Held(msgspec.Struct, array_like=True, gc=False):
+    # None if missing.
+    number: float | None
+    sent_us: int
+    stated_us: int
+
+
+class Stream(msgspec.Struct, array_like=True):
+    """What one source has said of one gearbox or group."""
+
+    alive_us: int = 0
+    # The last sign of life that was passed on.
+    shown_us: int = 0
+    # By the tap's index.
+    held: dict[int, Held] = {}
+
+
+class SteadyValues:
+    def __init__(self, feeds: Iterable[Feed], intake: Intake, memory: Mapping[str, str]) -> None:
+        self._intake = intake
+        self._streams: dict[tuple[Feed, str], tuple[Stream, str, int]] = {}
+        known = {feed.key for feed in feeds if feed.on_change}
+        self._recalled: dict[str, Stream] = {}
+        for key in (key for key in memory if key.startswith(_PREFIX)):
+            try:
+                if key.split("/")[1] in known:
+                    self._recalled[key] = msgspec.json.decode(memory[key], type=Stream)
+                    continue
+            except msgspec.DecodeError:
+                pass
+            intake.batch.memory[key] = None
+
+    def _open(self, feed: Feed, name: str) -> tuple[Stream, str, int]:
+        members, key = feed.members or (name,), f"{_PREFIX}{feed.key}/{name}"
+        self._intake.limits(members[0])
+        gap_us = round(min(self._intake.gearboxes[each].settings.max_gap_s for each in members) * 1e6)
+        opened = self._streams[feed, name] = self._recalled.pop(key, Stream()), key, gap_us
+        return opened
+
+    def take(
+        self, feed: Feed, name: str, time_us: int, values: Values, live: bool
+    ) -> list[tuple[int, Values]]:
+        """What to store, by time. No values, here and there, are a mere sign of life."""
+        stream, key, gap_us = self._streams.get((feed, name)) or self._open(feed, name)
+        if abs(time_us - stream.alive_us) > gap_us:
+            check_time(time_us)
+            if is_ahead(stream.alive_us, time_us):
+                stream.held = {at: each for at, each in stream.held.items() if each.stated_us <= time_us}
+                stream.alive_us = stream.shown_us = 0
+        self._intake.batch.memory[key] = stream
+        rows, alive_us = [], stream.alive_us
+        if time_us > alive_us:
+            due = {}
+            for index, each in stream.held.items():
+                if (
+                    time_us - each.stated_us > gap_us
+                    and each.stated_us < alive_us
+                    and each.number is not None
+                ):
+                    due[feed.taps[index]], each.stated_us = each.number, alive_us
+            if due:
+                rows.append((alive_us, due))
+            stream.alive_us = time_us
+        news, tells = {}, 0
+        for tap, number in values.items():
+            held = Held(None if number == MISSING else number, time_us, time_us)
+            old = stream.held.get(tap.index)
+            if old and time_us == old.sent_us < alive_us:
+                # A heartbeat repeats a value with the time of its last change, even once it has gone bad.
+                if held.number == old.number:
+                    continue
+                if held.number is None:
+                    rows.append((alive_us + 1, {tap: MISSING}))
+            if tap.holds and not (old and time_us < old.sent_us):
+                stream.held[tap.index] = held
+                if old and time_us <= old.stated_us != old.sent_us:
+                    # The old value was restated over this late change, which is therefore due at once.
+                    held.stated_us = 0
+            news[tap] = number
+            tells |= tap.tells
+        if news:
+            rows.append((time_us, news))
+        if time_us - stream.shown_us >= SIGN_OF_LIFE_EVERY_US and live:
+            stream.shown_us = time_us
+            if self._vouch(feed, name, stream) and not tells:
+                rows.append((time_us, {}))
+        return rows
+
+    def _vouch(self, feed: Feed, name: str, stream: Stream) -> int:
+        known = 0
+        for index, held in stream.held.items():
+            if held.number is not None:
+                tells = feed.taps[index].tells
+                known |= KNOWS_DUTY if tells == KNOWS_SPEED and not held.number else tells
+        vouched = self._intake.batch.vouched
+        for gearbox in feed.members or (name,):
+            vouched[gearbox] = vouched.get(gearbox, 0) | known
+        return known
+
+    def forget(self, tap: Tap, name: str) -> None:
+        """It is no longer restated, and so expires as any value does."""
+        stream, key, _ = self._streams.get((tap.feed, name)) or self._open(tap.feed, name)
+        stream.held.pop(tap.index, None)
+        self._intake.batch.memory[key] = stream
