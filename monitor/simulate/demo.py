@@ -89,7 +89,9 @@ class Demo:
     ) -> None:
         self.config = config
         self._client, self._narrator, self._stop, self._ended = client, narrator, stop, ended
-        self._fleet = build_fleet(time.time(), _SHORT_RUN_DAYS if seconds < _SHORT_RUN_S else DAYS)
+        self._fleet = build_fleet(
+            config.designs, time.time(), _SHORT_RUN_DAYS if seconds < _SHORT_RUN_S else DAYS
+        )
         # On the monotonic clock.
         self.deadline = time.monotonic() + seconds
 

@@ -58,7 +58,7 @@ GENERAL = Pattern(
         Phase((5, 40), _OFF, _OFF),
     )
 )
-_PATTERNS = {"vl10": HAULAGE, "er5": DRILLING}
+_PATTERNS = {"vl10": HAULAGE, "er5": DRILLING, "rotary": DRILLING}
 
 
 class Duty:
@@ -80,6 +80,13 @@ class Duty:
             shares[seasons == season] = self._in_season(int(season), within_s[seasons == season])
         shares *= self._noise.lognormal(0, _SENSOR_SPREAD, shares.shape)
         return shares[:, 0] * self._design.rated_torque_nm, shares[:, 1] * self._design.rated_speed_rpm
+
+    def oil_c(self, time_s: Floats, torque_nm: Floats) -> Floats | None:
+        """Warmer under load and in the afternoon. Only a design that names its oil has a sensor in it."""
+        if self._design.oil is None:
+            return None
+        by_load = 8 * (np.abs(torque_nm) / self._design.rated_torque_nm - 0.8)
+        return np.asarray(self._design.oil.temperature_c + by_load - 3 * np.sin(2 * np.pi * time_s / DAY_S))
 
     def _in_season(self, season: int, within_s: Floats) -> Floats:
         if season != self._season:

@@ -10,7 +10,6 @@ import numpy as np
 
 from models.arrays import Floats
 from models.design import NM_RPM_PER_KW, Design
-from models.strength.worn_tooth import END_OF_LIFE_PCT
 from models.train.gearbox import build_model
 from monitor.simulate.duty import DAY_S, Duty
 from monitor.simulate.truth import GEARBOX_SPREAD, TrueWear
@@ -129,21 +128,22 @@ class Machine:
 
     def _share(self, index: int, flanks_mm: Floats) -> float:
         gear = self._model.gears[index]
-        thinned = gear.relative_wear_pct(float(flanks_mm.sum())) / END_OF_LIFE_PCT
+        thinned = gear.relative_wear_pct(float(flanks_mm.sum())) / gear.thinning_limit_pct
         return max(thinned, float(flanks_mm.max()) / (gear.wear_limit_mm or math.inf))
 
     def _work(self, count: int) -> list[Payload]:
         time_s = self.time_s + self.step_s * np.arange(count, dtype=np.float64)
         torque_nm, speed_rpm = self._duty.at(time_s)
-        self._unsettled += self._model.exposure(torque_nm, speed_rpm, np.full(count, self.step_s)).sum(axis=0)
+        oil_c, seconds = self._duty.oil_c(time_s, torque_nm), np.full(count, self.step_s)
+        self._unsettled += self._model.exposure(torque_nm, speed_rpm, seconds, oil_c).sum(axis=0)
         self.operating_hours += int(np.count_nonzero(speed_rpm)) * self.step_s / 3600
         self.time_s += count * self.step_s
         self.samples += count
         power_kw = torque_nm * speed_rpm / NM_RPM_PER_KW
-        return [
-            {"time": time, "power_kw": power, "speed_rpm": speed}
-            for time, power, speed in np.round([time_s, power_kw + 0.0, speed_rpm], 5).T.tolist()
-        ]
+        columns = {"time": time_s, "power_kw": power_kw + 0.0, "speed_rpm": speed_rpm}
+        if oil_c is not None:
+            columns["oil_temperature_c"] = oil_c.round(1)
+        return [dict(zip(columns, row, strict=True)) for row in np.round([*columns.values()], 5).T.tolist()]
 
     def _look(self, report: Report) -> None:
         before = self._depth.max(axis=2)

@@ -1,5 +1,6 @@
 """Time to build a design's tables, and to use them. Run: python -m tests.benchmarks.tables"""
 
+import time
 import timeit
 from dataclasses import replace
 from functools import partial
@@ -8,13 +9,14 @@ import numpy as np
 
 from models import BUILT_IN_DESIGNS, Design
 from models.train.gearbox import GearboxModel
+from tests.models.gearboxes import STEEL, design, gear, planetary, steel
 
 TARGET_S = 2.0
 SAMPLES = 20_000
 
 
 def seconds(call, number=1):
-    return min(timeit.repeat(call, number=number, repeat=5)) / number
+    return min(timeit.repeat(call, timer=time.process_time, number=number, repeat=5)) / number
 
 
 def with_pitch_errors(design: Design) -> Design:
@@ -26,18 +28,42 @@ def with_pitch_errors(design: Design) -> Design:
     )
 
 
+def three_planetary(name, material, **keys):
+    """Helical, so that pitch errors need every slice."""
+    sun, planet, ring = (gear(teeth, material=material, **keys) for teeth in (21, 33, 87))
+    stages = (
+        planetary(sun, planet, ring, name=f"s{n}", module_mm=2 + n, helix_angle_deg=8) for n in range(3)
+    )
+    return design(*stages, name=name)
+
+
+DESIGNS = (
+    *BUILT_IN_DESIGNS.values(),
+    with_pitch_errors(BUILT_IN_DESIGNS["vl10"]),
+    replace(
+        BUILT_IN_DESIGNS["vl10"],
+        name="vl10, film law",
+        stages=(replace(*BUILT_IN_DESIGNS["vl10"].stages, law="film"),),
+    ),
+    three_planetary("3 planetary, fatigue law", STEEL),
+    three_planetary("3 planetary, film law", steel()),
+    three_planetary("the same, pitch errors", steel(), pitch_error_sd_um=4),
+)
+
+
 def main():
-    print(f"{'design':24}{'build, ms':>10}{'of target':>11}{'µs/sample':>11}{'day, µs':>9}{'life, µs':>10}")
-    for design in (*BUILT_IN_DESIGNS.values(), with_pitch_errors(BUILT_IN_DESIGNS["vl10"])):
-        build_s = seconds(partial(GearboxModel, design))
-        model = GearboxModel(design)
+    print(f"{'design':26}build, ms  of target  µs/sample  with oil  day, µs  life, µs")
+    for each in DESIGNS:
+        build_s = seconds(partial(GearboxModel, each))
+        model = GearboxModel(each)
         torque, speed = np.random.default_rng(1).uniform(-1.5, 1.5, (2, SAMPLES))
-        samples = (torque * design.rated_torque_nm, speed * design.rated_speed_rpm, np.ones(SAMPLES))
+        samples = (torque * each.rated_torque_nm, speed * each.rated_speed_rpm, np.ones(SAMPLES))
         hour = model.rated_exposure_per_hour
         depth, day = model.advance(model.new_depth(), 1000 * hour), np.cumsum([hour] * 24, axis=0)
         print(
-            f"{design.name:24}{1e3 * build_s:10.1f}{build_s / TARGET_S:11.1%}"
+            f"{each.name:26}{1e3 * build_s:9.1f}{build_s / TARGET_S:11.1%}"
             f"{1e6 * seconds(partial(model.exposure, *samples)) / SAMPLES:11.2f}"
+            f"{1e6 * seconds(partial(model.exposure, *samples, 60 + 20 * speed)) / SAMPLES:10.2f}"
             f"{1e6 * seconds(partial(model.advance, depth, day), 50):9.0f}"
             f"{1e6 * seconds(partial(model.project, depth, hour), 10):10.0f}"
         )
