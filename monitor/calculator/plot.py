@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from models.train.gearbox import GearboxModel
-from monitor.calculator.report import DesignReport, GearReport, StageReport
+from monitor.calculator.results import DesignReport, GearReport, StageReport
 from monitor.calculator.sweep import Sweep, SweepPoint, sweep_load
-from monitor.calculator.text import VARIABLE_WORDS, hours_text, role, sweep_title, verdict
+from monitor.calculator.text import hours_text, role, sweep_title, variable_text, verdict
 from monitor.calculator.variants import SPLITS
 from monitor.domain.reasons import LIMITS, Limit
 from monitor.errors import printable
@@ -118,7 +118,7 @@ def _draw_sweep(axes: Axes, sweep: Sweep, curve: list[SweepPoint]) -> None:
         axes.plot(refused, [0] * len(refused), "x", color=GREY, label="cannot run", clip_on=False)
     axes.axvline(sweep.given, color=GREY, linestyle=":", label="as given")
     axes.set_title(sweep_title(sweep))
-    axes.set(xlabel=VARIABLE_WORDS[sweep.variable], ylabel="life, h", ylim=(0, 1.08 * axes.get_ylim()[1]))
+    axes.set(xlabel=variable_text(sweep), ylabel="life, h", ylim=(0, 1.08 * axes.get_ylim()[1]))
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.14), ncols=3, frameon=False)
 
 

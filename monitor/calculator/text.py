@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.calculator.report import DesignReport, GearReport
+from monitor.calculator.results import DesignReport, GearReport
 from monitor.calculator.sweep import Sweep, SweepPoint
 from monitor.calculator.variants import SPLITS
 from monitor.domain.reasons import LIMITS
 
 FLANK_ROWS = 9
-VARIABLE_WORDS = {"pinion_shift": "pinion shift", "speed_rpm": "input speed, rpm", "power_kw": "power, kW"}
+_VARIABLE_WORDS = {"speed_rpm": "input speed, rpm", "power_kw": "power, kW"}
 
 _STAGE_ROWS = {
     "layout": "layout",
@@ -178,6 +178,10 @@ def _point_cells(point: SweepPoint) -> list[object]:
     ]
 
 
+def variable_text(sweep: Sweep) -> str:
+    return _VARIABLE_WORDS.get(sweep.variable) or f"{sweep.roles[0]} shift"
+
+
 def sweep_title(sweep: Sweep) -> str:
     if sweep.variable == "pinion_shift":
         return f"Life of stage {sweep.stage}, shifts summing to {sweep.total_shift:.4g}"
@@ -185,7 +189,7 @@ def sweep_title(sweep: Sweep) -> str:
 
 
 def sweep_tables(sweep: Sweep) -> Iterator[Table]:
-    headers = [VARIABLE_WORDS[sweep.variable], *_POINT_HEADERS]
+    headers = [variable_text(sweep), *_POINT_HEADERS]
     yield Table(headers, [[point.value, *_point_cells(point)] for point in sweep.points], sweep_title(sweep))
     if sweep.splits:
         rows = [[SPLITS[name], point.value, *_point_cells(point)] for name, point in sweep.splits.items()]

@@ -14,7 +14,8 @@ from models.train.gearbox import build_model
 from monitor.calculator import text, variants
 from monitor.calculator.duty import Duty, load_at
 from monitor.calculator.lives import gear_lives, shortest
-from monitor.calculator.report import USUAL_RATING_HOURS, DesignReport, build_report
+from monitor.calculator.report import USUAL_RATING_HOURS, build_report
+from monitor.calculator.results import DesignReport
 from monitor.calculator.spectrum import SPECTRUM_COLUMNS, read_spectrum
 from monitor.calculator.sweep import DEFAULT_STEPS, Span, Sweep, sweep_load, sweep_shift
 from monitor.cli.common import given_config_path, json_option, print_json, print_table

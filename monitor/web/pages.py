@@ -6,7 +6,8 @@ from monitor.engine.refresh import Refresher
 from monitor.errors import GearwatchError
 from monitor.services import queries
 from monitor.store import history, registry
-from monitor.web.charts.duty import duty_maps
+from monitor.web.charts.duty import duty_maps, recent_cells
+from monitor.web.charts.oil import OilFilms, oil_films
 from monitor.web.charts.teeth import tooth_damage, tooth_drawing
 from monitor.web.charts.timeline import timeline
 from monitor.web.charts.wear import wear_chart
@@ -36,6 +37,7 @@ def gearbox(id: str) -> str:
         if id not in registry.active_ids(connection):
             notice = "This gearbox is no longer monitored. This is how it stood when it left the config."
     state = site().state(id)
+    charts, films = _charts(id)
     return render_template(
         "gearbox.html",
         state=state,
@@ -43,7 +45,8 @@ def gearbox(id: str) -> str:
         gears=sorted(state.gears, key=lambda gear: (gear.remaining_hours.p05, gear.remaining_hours.p50)),
         stale=bool(queries.stale_ids(db, site().config, id)),
         notice=notice,
-        charts=_charts(id),
+        charts=charts,
+        films=films,
         histories={kind: _newest(id, kind) for kind in ("inspections", "maintenance", "meters", "alerts")},
         kinds=history.KINDS,
     )
@@ -56,16 +59,18 @@ def parts() -> str:
     return render_template("parts.html", found=site().parts(serial), serial=serial, notice=notice)
 
 
-def _charts(id: str) -> dict[str, dict[str, object]]:
-    """By gear; none while the history is being recomputed."""
+def _charts(id: str) -> tuple[dict[str, dict[str, object]], OilFilms | None]:
+    """By gear, and the films; none while the history is being recomputed."""
     try:
         assessment = Refresher(site().db).assess(id)
     except GearwatchError:
-        return {}
+        return {}, None
     with site().db.connect() as connection:
-        duties = duty_maps(connection, assessment)
-        return {
+        cells = recent_cells(connection, assessment)
+        duties = duty_maps(cells, assessment)
+        charts: dict[str, dict[str, object]] = {
             outlook.state.id: {
+                "model": outlook.model,
                 "wear": wear_chart(connection, assessment, outlook, site().config.zone),
                 "tooth": tooth_drawing(assessment, index),
                 "damage": tooth_damage(outlook),
@@ -73,6 +78,7 @@ def _charts(id: str) -> dict[str, dict[str, object]]:
             }
             for index, outlook in enumerate(assessment.gears)
         }
+    return charts, oil_films(assessment.gearbox.design, cells)
 
 
 def _newest(id: str, kind: str) -> tuple[list[history.Row], int]:

@@ -38,11 +38,15 @@ class DutyMap:
     hard_wear_pct: float
 
 
-def duty_maps(connection: Connection, assessment: Assessment) -> list[DutyMap]:
-    """One for each gear, over the days before it last ran; or none if it has not run under load."""
+def recent_cells(connection: Connection, assessment: Assessment) -> Floats:
+    """Rows of torque, speed, seconds and oil temperature, over the days before it last ran."""
     end_us = (assessment.wear_state.last_running_us or 0) + HOUR_US
     hours = duty.load(connection, assessment.gearbox.id, end_us - _DAYS * DAY_US, end_us, _MOST_HOURS)
-    cells = np.concatenate([np.empty((4, 0)), *(hour.detail.histogram.unpack() for hour in hours)], axis=1)
+    return np.concatenate([np.empty((4, 0)), *(hour.detail.histogram.unpack() for hour in hours)], axis=1)
+
+
+def duty_maps(cells: Floats, assessment: Assessment) -> list[DutyMap]:
+    """One for each gear; or none if it has not run under load."""
     torque_nm, speed_rpm, seconds, _ = cells
     if not (np.abs(torque_nm) * seconds).any():
         return []

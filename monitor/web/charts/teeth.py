@@ -39,7 +39,8 @@ def tooth_drawing(assessment: Assessment, index: int) -> ToothDrawing:
     outline = outlook.model.tooth_outline(shapes * scales[:, None])
 
     top, bottom, half = float(outline.new_y.max()), float(outline.new_y.min()), float(outline.new_x.max())
-    rim = bottom - 0.12 * (top - bottom)
+    # Deep enough for the words under the section, which on a ring lies at the very root.
+    rim = min(bottom, outline.section_y - 0.1 * (top - bottom)) - 0.12 * (top - bottom)
     height = _WIDTH / _ASPECT
     scale = min(height / (top - rim), _WIDTH / (2.1 * half))
     edge = _WIDTH / 2 / scale

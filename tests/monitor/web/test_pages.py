@@ -9,10 +9,11 @@ from monitor.engine.refresh import Refresher
 from monitor.health import Health
 from monitor.web import fleet, wording
 from monitor.web.app import create_app
-from monitor.web.charts.duty import duty_maps
+from monitor.web.charts.duty import duty_maps, recent_cells
 from monitor.web.charts.teeth import tooth_drawing
 from monitor.web.charts.wear import wear_chart
 from tests.harness.site import DAY, HOUR, LOCO, START, WHEEL, gear, steady
+from tests.shared_data import ROOT
 
 OURS = {"Sec-Fetch-Site": "same-origin"}
 
@@ -126,7 +127,7 @@ def test_the_charts_agree_with_the_state(site):
     with site.open() as db, db.connect() as connection, create_app(site.config, db, None).app_context():
         assessment = Refresher(db).assess("loco")
         chart = wear_chart(connection, assessment, assessment.gears[1], site.config.zone)
-        duty = duty_maps(connection, assessment)[1]
+        duty = duty_maps(recent_cells(connection, assessment), assessment)[1]
 
     def line(text):
         return [tuple(map(float, pair.split(","))) for pair in text.split()]
@@ -178,3 +179,16 @@ def test_a_form_takes_a_comma_and_local_time_and_keeps_what_it_refuses(site, web
     assert site.sql("SELECT time, wear_mm FROM inspection_history") == [
         {"time": "2026-03-01 00:00:00", "wear_mm": 0.45}
     ]
+
+
+def test_the_page_shows_the_film_and_the_part_of_the_duty_where_it_is_thin(site, web):
+    site.configure(
+        '[gearbox.loco]\ndesign = "conveyor"\n' + (ROOT / "config/designs/conveyor.toml").read_text()
+    )
+    assert "At its rating, in mineral oil of VG 320. No temperature" in words(web().get("/gearboxes/loco"))
+    crawl = [each | {"oil_temperature_c": 80} for each in steady(0.75, 20, 150, START + 3 * HOUR)]
+    site.send("telemetry", steady(2.75, 200, 1480) + crawl + steady(0, 0, 0, START + 4 * HOUR))
+    page = words(web().get("/gearboxes/loco"))
+    assert "measured 25 % of the time, at 80 °C on average" in page
+    assert page.count("25 % of the time under load, at 150 rpm with the oil at 80 °C") == 2
+    assert "ten times more or less" in page
