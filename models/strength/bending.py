@@ -41,8 +41,8 @@ def root_stress_mpa(geometry: Geometry, tooth: Tooth, tangential_force_n: float)
 def size_factor(material: Material, module_mm: float) -> float:
     """The strength of a tooth of this module over that of a small one, at most 1.
 
-    From a measured slope t, (5 (1 + (m - 5) t) / m)²; for cast iron, (a + b/m)², tested from m = 5 to 20;
-    for steel, Y_X of ISO 6336-3.
+    From a measured slope t, (5 (1 + (m - 5) t) / m)²; for cast iron, (a + b/m)², both from the size
+    study's tests at m = 5 to 20; for steel, Y_X of ISO 6336-3.
 
     >>> iron = Material(name="iron", kind="cast_iron", tensile_strength_mpa=206, hardness_hb=200)
     >>> round(size_factor(iron, 20), 3)

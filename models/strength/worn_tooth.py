@@ -1,4 +1,7 @@
-"""K_u, the factor by which thinning raises the bending stress. ΔS is relative wear in percent."""
+"""K_u, the factor by which thinning raises the bending stress. ΔS is relative wear in percent.
+
+The rule is from the study of worn teeth, on the spur gears of the ER-5 drill.
+"""
 
 import math
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Line load and Hertz contact. Units: mm, N, MPa."""
+"""Line load and Hertz contact, as the wear study has them. Units: mm, N, MPa."""
 
 import math
 

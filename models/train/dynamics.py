@@ -3,6 +3,7 @@
     μ y'' + 2 ζ μ ω_n y' + c(t) y = q
 
 Here time is in units of 1/ω_n and y in units of q/c1. N is the tooth frequency over ω_n = sqrt(c1/μ).
+The equation is the dynamics study's; its damping and the exact periodic solution are ours.
 """
 
 import math
@@ -17,16 +18,6 @@ from models.refusals import DesignError
 
 # Steps of 0.35 %. Below the table the mesh rings down between changes, so K_v no longer depends on speed.
 SPEED_RATIOS = np.geomspace(0.01, 10, 2000, dtype=np.float64)
-
-
-def closed_form_force(speed_ratio: float, contact_ratio: float, stiffness_ratio: float) -> float:
-    """The published K = 1 - (c2/c1 - 1)(ε - 1) x / sin x, x = π/N: undamped, and only for ε near 1.
-
-    >>> round(closed_form_force(0.7, 1.02, 5 / 3), 4)
-    1.0614
-    """
-    x = math.pi / speed_ratio
-    return 1 - (stiffness_ratio - 1) * (contact_ratio - 1) * x / math.sin(x)
 
 
 @dataclass(frozen=True, eq=False)

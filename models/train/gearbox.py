@@ -138,16 +138,17 @@ class GearboxModel:
             mesh: film.wear_share(mesh.film_ratio(loads[mesh.stage_model], drawn_in), self.design.enclosure)
             for mesh in self._film_meshes
         }
-        exposure = np.zeros((len(input_turns), len(self.gears), len(FLANKS), CHANNELS))
-        rows, is_negative = np.arange(len(input_turns)), (torque_nm < 0).astype(np.intp)
+        exposure = np.zeros((len(self.gears), len(FLANKS), CHANNELS, len(input_turns)))
+        ahead, back = input_turns * (torque_nm >= 0), input_turns * (torque_nm < 0)
         for index, gear in enumerate(self.gears):
             for side in gear.sides:
                 sums = side.exposure_per_contact(loads[gear.stage_model], speed)
-                sums *= input_turns * side.contacts_per_input_turn
+                sums *= side.contacts_per_input_turn
                 if side.mesh in shares:
                     sums[WEAR] *= shares[side.mesh]
-                exposure[rows, index, is_negative ^ side.flank] = sums.T
-        return exposure
+                exposure[index, side.flank] += sums * ahead
+                exposure[index, 1 - side.flank] += sums * back
+        return exposure.transpose(3, 0, 1, 2)
 
     def scale_load(self, exposure: Floats, factor: float) -> Floats:
         """The same duty (..., G, 2, C) at `factor` times the torque.

@@ -1,5 +1,6 @@
 """K_Hα: how pitch errors and misalignment load some teeth more than others, by the slice model.
 
+The method is from the study of load between arc teeth.
 Gaps and approaches are in µm. A load is given as the approach F / (c b) of one perfect spur pair.
 """
 

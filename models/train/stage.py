@@ -77,7 +77,7 @@ class StageModel:
         if stage.layout == "bevel":
             notes.append(
                 "A bevel pair is approximate: it is calculated as its virtual cylindrical pair at the middle "
-                "of the face, where its sizes hold, and not by ISO 10300."
+                "of the face, not by ISO 10300, and the sizes shown are that pair's."
             )
         if not stage.is_plain_pair:
             notes.append("Mesh dynamics are not modelled for this layout: load_factor stands for K_v.")

@@ -6,9 +6,15 @@ from pytest import approx
 from scipy.integrate import solve_ivp
 
 from models import DesignError, Dynamics, build_model
-from models.train.dynamics import closed_form_force, periodic_state
+from models.train.dynamics import periodic_state
 from models.train.gearbox import PITTING, WEAR
 from tests.models.gearboxes import VL10, design, run, single, stage
+
+
+def closed_form_force(speed_ratio, contact_ratio, stiffness_ratio):
+    """The published K = 1 - (c2/c1 - 1)(ε - 1) x / sin x, x = π/N: undamped, and only for ε near 1."""
+    x = np.pi / speed_ratio
+    return 1 - (stiffness_ratio - 1) * (contact_ratio - 1) * x / np.sin(x)
 
 
 def state(speed_ratio, contact_ratio, damping, stiffness_ratio=5 / 3):
