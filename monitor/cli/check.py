@@ -10,8 +10,7 @@ from monitor.cli.common import get_config, json_option, print_json
 from monitor.config.schema import Config, Gearbox
 from monitor.daemon import broker_trial, diagnosis
 from monitor.daemon.service import check_runnable
-from monitor.engine.wear.assessment import assess
-from monitor.engine.wear.integrator import new_wear_state
+from monitor.engine.wear.assessment import state_when_new
 from monitor.errors import GearwatchError, UsageError, printable
 
 _SHOWN_PER_MESSAGE = 12
@@ -60,7 +59,7 @@ def _try(attempt: Callable[[Config], str], config: Config) -> dict[str, Any]:
 
 
 def _implied(gearbox: Gearbox, config: Config) -> dict[str, Any]:
-    gears = assess(gearbox, new_wear_state(gearbox), {}).state.gears
+    gears = state_when_new(gearbox).gears
     first = min(gears, key=lambda gear: gear.remaining_hours.p50)
     return {
         "id": gearbox.id,

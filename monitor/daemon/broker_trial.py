@@ -6,8 +6,7 @@ import msgspec
 
 from monitor.config.schema import Config, Mqtt
 from monitor.daemon.publisher import status_payload
-from monitor.engine.wear.assessment import assess
-from monitor.engine.wear.integrator import new_wear_state
+from monitor.engine.wear.assessment import state_when_new
 from monitor.ingest.intake import Intake
 from monitor.ingest.messages.router import Router
 from monitor.mqtt import topics
@@ -30,7 +29,7 @@ def try_broker(config: Config) -> str:
         oddest = max(gearboxes, key=lambda each: " " in each.id or "." in each.id)
         alert = topics.alert_topic(settings, oddest.id, oddest.design.gear_ids[0], "check")
         _with_will(settings, alert, b"").close()
-        size = len(msgspec.json.encode(assess(largest, new_wear_state(largest), {}).state))
+        size = len(msgspec.json.encode(state_when_new(largest)))
         too_large = f"the broker takes no message of {size} bytes, as a state is; raise its packet size"
         _with_will(settings, status, _DOWN.ljust(min(size, _MOST_WILL_BYTES)), too_large).close()
         # No gearbox has this id. Access rules that name each gearbox will allow only the second.

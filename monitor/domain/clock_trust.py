@@ -42,7 +42,8 @@ def steady_until_us(spans: Sequence[tuple[int, int]]) -> int:
     A stray is a lone sample over a day after the rest, or under an hour of them over a week after.
     """
     if not spans:
-        return FOREVER_US
+        # With nothing to hold it against, our clock is believed unless it is long before this release.
+        return FOREVER_US if now_us() < _RELEASE_US - 365 * DAY_US else 0
     end_us = spans[0][1]
     for (begin_us, _), (_, earlier_end_us) in pairwise(spans):
         gap_us, length_us = begin_us - earlier_end_us, end_us - begin_us

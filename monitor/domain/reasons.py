@@ -32,3 +32,12 @@ BASES: dict[Basis, str] = {
     "sisters": "its sisters' usual running",
     "guess": "a guess of 12 hours a day",
 }
+
+# `doubted` is of the last reading, until a later one tells a slip from a new meter.
+MeterVerdict = Literal["mistyped", "wrapped", "replaced", "doubted"]
+METER_VERDICTS: dict[MeterVerdict, str] = {
+    "mistyped": "does not fit its neighbours, and is taken as mistyped",
+    "wrapped": "shows that the meter wrapped round",
+    "replaced": "is taken to be of a new meter, so the running just before it is assumed",
+    "doubted": "does not follow from the one before, and is not used",
+}

@@ -87,6 +87,8 @@ class GearState(Struct, kw_only=True):
     wear_limit_mm: float | None
     flanks: dict[str, FlankState]
     calibrated: bool
+    # Too little is known of it to act on its p05.
+    needs_measuring: bool = False
     sisters: int
     unconfirmed_wear_mm: float | None
     relative_wear_pct: float

@@ -8,12 +8,15 @@ import msgspec
 from monitor.config.schema import Gearbox
 from monitor.domain.state import Alert, GearboxState, Health
 from monitor.engine.alerts.conditions import conditions
+from monitor.engine.alerts.life import next_review_us
 from monitor.engine.alerts.lifecycle import update_alerts
 from monitor.engine.duty.update import first_hour_touched, update_duty
+from monitor.engine.wear import premises
 from monitor.engine.wear.assessment import Assessment, assess
+from monitor.engine.wear.premises import Premises
 from monitor.engine.wear.replay import replay, store_replay
-from monitor.engine.wear.sisters import SisterCache
-from monitor.engine.wear.state import WearState
+from monitor.engine.wear.sisters import Family, SisterCache
+from monitor.engine.wear.state import WearState, decode
 from monitor.errors import GearwatchError
 from monitor.store import Connection, derived, journal, registry
 from monitor.store.database import Database
@@ -21,6 +24,7 @@ from monitor.times import FOREVER_US, HOUR_US
 
 # So many refusals make a unit slip, and an hour of good data after the last one ends it.
 _SLIP_COUNT, _SLIP_CALM_US = 5, HOUR_US
+_MOST_PASSES = 20
 _STATE = msgspec.json.Decoder(GearboxState)
 
 
@@ -48,9 +52,10 @@ class Refresher:
             gearbox = registry.load_spec(connection, gearbox_id)
             if registry.is_rebuilding(connection, gearbox_id):
                 raise GearwatchError(f"the history of {gearbox_id} is being recomputed; try again shortly")
-            wear_state = replay(connection, gearbox).integrator.wear_state
-            _, sisters = self._sisters.of(connection, gearbox, wear_state)
-        return assess(gearbox, wear_state, sisters, load_factor)
+            known = premises.load(connection, gearbox)
+            wear_state = replay(connection, gearbox, known).integrator.wear_state
+            sisters = self._sisters.family(connection, gearbox).readings_for(gearbox_id, wear_state)
+        return assess(gearbox, wear_state, known, sisters, load_factor)
 
     def _step(self, connection: Connection, gearbox_id: str) -> bool:
         row = registry.lock(connection, gearbox_id)
@@ -58,38 +63,76 @@ class Refresher:
             self._specs[gearbox_id] = (row.spec_key, registry.load_spec(connection, gearbox_id))
         gearbox = self._specs[gearbox_id][1]
 
-        duty_us, wear_us = row.duty_dirty_us, row.wear_dirty_us
+        duty_us, changed_us = row.duty_dirty_us, FOREVER_US
         if row.dirty_since_us is not None:
-            hour_us = first_hour_touched(connection, gearbox_id, row.dirty_since_us)
-            duty_us, wear_us = (
-                hour_us if mark is None else min(mark, hour_us) for mark in (duty_us, wear_us)
-            )
+            changed_us = first_hour_touched(connection, gearbox_id, row.dirty_since_us)
+            duty_us = changed_us if duty_us is None else min(duty_us, changed_us)
+        wear_us = min(changed_us, FOREVER_US if row.wear_dirty_us is None else row.wear_dirty_us)
+        marks: dict[str, Any] = {"dirty_since_us": None, "duty_dirty_us": None}
         if duty_us is not None:
-            duty_us = update_duty(connection, gearbox, duty_us, row.sealed_before_us)
-        marks = {"dirty_since_us": None, "duty_dirty_us": duty_us, "wear_dirty_us": wear_us}
-        if duty_us is not None:
-            registry.update(connection, gearbox_id, **marks)
-            return False
+            # Until the duty is whole, the wear's mark is that of the first fact that changed.
+            changed_us = wear_us
+            if (duty_us := update_duty(connection, gearbox, duty_us, row.sealed_before_us)) is not None:
+                registry.update(
+                    connection, gearbox_id, **marks | {"duty_dirty_us": duty_us, "wear_dirty_us": wear_us}
+                )
+                return False
 
-        done = replay(connection, gearbox, FOREVER_US if wear_us is None else wear_us)
-        shared_version = row.shared_version
-        if wear_us is not None and store_replay(connection, done):
-            shared_version += 1
-            registry.update(connection, gearbox_id, shared_version=shared_version)
-        marks["wear_dirty_us"] = done.resume_us
-        if done.resume_us is None:
-            family_version, sisters = self._sisters.of(connection, gearbox, done.integrator.wear_state)
-            assessment = assess(gearbox, done.integrator.wear_state, sisters)
-            slip_reason, slip_marks = _unit_slip(row, assessment.wear_state)
-            if row.retired:
-                # It still shows its page and teaches its sisters, but nobody is to be alerted about it.
-                derived.save_state(connection, assessment.state)
-            else:
-                _publish(connection, assessment, row.silent, slip_reason)
-            marks |= slip_marks | {"outdated": False, "state_version": row.state_version + 1}
-            marks["sisters_version"] = family_version - shared_version
-        registry.update(connection, gearbox_id, **marks)
-        return done.resume_us is None
+        family = self._sisters.family(connection, gearbox)
+        old = premises.load(connection, gearbox)
+        known, since_us = _revised(connection, gearbox, row, old, family, changed_us)
+        wear_us = min(wear_us, since_us)
+        done = replay(connection, gearbox, known, wear_us)
+        changed = derived.LivesChanged()
+        if wear_us != FOREVER_US or known != old:
+            changed = store_replay(connection, done)
+        if changed.for_next_fitting or known.told != old.told:
+            registry.note_neighbours(connection, {*old.neighbours, *known.neighbours})
+        # A part that goes back into the same gearbox is its own neighbour.
+        again = changed.for_next_fitting and any(
+            each.was_used for here in known.parts.values() for each, _ in here.values()
+        )
+        shares = changed.for_sisters or premises.for_sisters(known) != premises.for_sisters(old)
+        marks |= {
+            "wear_dirty_us": done.resume_us,
+            "records_changed": again,
+            "shared_version": row.shared_version + shares,
+            "sisters_version": family.version - row.shared_version,
+        }
+        if done.resume_us is None and not again:
+            if shares:
+                registry.update(connection, gearbox_id, shared_version=marks["shared_version"])
+                family = self._sisters.family(connection, gearbox)
+            wear_state = done.integrator.wear_state
+            assessment = assess(gearbox, wear_state, known, family.readings_for(gearbox_id, wear_state))
+            marks |= _publish(connection, assessment, row)
+        registry.update(connection, gearbox_id, **{"outdated": True} | marks)
+        return done.resume_us is None and not again
+
+
+def _revised(
+    connection: Connection,
+    gearbox: Gearbox,
+    row: registry.Marks,
+    old: Premises,
+    family: Family,
+    changed_us: int,
+) -> tuple[Premises, int]:
+    """The premises as they stand now, and the time from which the history must follow them."""
+    new = premises.with_records(connection, gearbox, old) if row.records_changed else old
+    if premises.may_learn_more(connection, gearbox, new.seen, changed_us):
+        new = premises.with_telemetry(connection, gearbox, new)
+    if new is not old or family.version != row.shared_version + row.sisters_version:
+        new = premises.with_habit(gearbox, new, family.habits_for(gearbox.id))
+    since_us = premises.metered_since_us(connection, gearbox.id, (old, new), changed_us, row.records_changed)
+    if new == old:
+        return old, since_us
+    premises.save(connection, gearbox.id, new)
+    if new.habit != old.habit and since_us:
+        _, latest = derived.checkpoint_before(connection, gearbox.id, FOREVER_US)
+        if latest and decode(latest).assumed_s + len(new.last_metered_us):
+            return new, registry.FROM_THE_START
+    return new, min(since_us, premises.first_difference_us(old, new))
 
 
 def _unit_slip(row: registry.Marks, wear_state: WearState) -> tuple[str | None, dict[str, Any]]:
@@ -102,13 +145,18 @@ def _unit_slip(row: registry.Marks, wear_state: WearState) -> tuple[str | None, 
     return row.slip_reason if row.slip_count >= _SLIP_COUNT else None, {"slip_after_us": after_us}
 
 
-def _publish(connection: Connection, assessment: Assessment, silent: bool, slip_reason: str | None) -> None:
-    state = assessment.state
-    state.alerts = update_alerts(connection, assessment, conditions(assessment, silent, slip_reason))
-    state.stale, state.severity = silent, _worst(state.alerts)
+def _publish(connection: Connection, assessment: Assessment, row: registry.Marks) -> dict[str, Any]:
+    """Returns the marks to store."""
+    state, (slip_reason, marks) = assessment.state, _unit_slip(row, assessment.wear_state)
+    # A retired gearbox still shows its page and teaches its sisters, but nobody is to be alerted about it.
+    if not row.retired:
+        state.alerts = update_alerts(connection, assessment, conditions(assessment, row.silent, slip_reason))
+        state.stale, state.severity = row.silent, _worst(state.alerts)
     for gear in state.gears:
         gear.severity = _worst([alert for alert in state.alerts if alert.gear == gear.id])
     derived.save_state(connection, state)
+    review_us = None if row.retired else next_review_us(assessment)
+    return marks | {"outdated": False, "state_version": row.state_version + 1, "review_us": review_us}
 
 
 def _worst(alerts: list[Alert]) -> Health:
@@ -124,17 +172,33 @@ def catch_up(db: Database, ids: Collection[str] | None = None) -> list[GearboxSt
         active = set(registry.active_ids(connection))
         for gearbox in set(ids or ()) - active:
             registry.load_spec(connection, gearbox)
-    refresher = Refresher(db)
-    # The second pass is for those whose sisters changed in the first.
-    for second_pass in (False, True):
+    refresher, seen = Refresher(db), set[str]()
+    # Later passes are for those whose sisters or parts changed in an earlier one.
+    for _ in range(_MOST_PASSES):
         with db.connect() as connection:
             progress = registry.progress(connection)
-        for gearbox in sorted(progress if ids is None else ids):
-            left = progress[gearbox]
-            if left.sisters_changed if second_pass else left.has_new_facts or left.outdated:
-                while refresher.step([gearbox]):
-                    pass
+            wanted = set(progress) if ids is None else _with_neighbours(connection, ids) & set(progress)
+        # A running daemon keeps storing samples, so only those at the first look count.
+        behind = [
+            id for id in wanted if progress[id].outdated or (id not in seen and progress[id].has_new_facts)
+        ]
+        seen |= wanted
+        behind = behind or [id for id in wanted if progress[id].sisters_changed]
+        if not behind:
+            break
+        for gearbox in sorted(behind):
+            while refresher.step([gearbox]):
+                pass
     return stored_states(db, ids)
+
+
+def _with_neighbours(connection: Connection, ids: Collection[str]) -> set[str]:
+    """With every gearbox that a part of theirs has been in, and so on."""
+    found, unasked = set(ids), set(ids)
+    while unasked:
+        others = set(premises.neighbours(connection, unasked.pop())) - found
+        found, unasked = found | others, unasked | others
+    return found
 
 
 def stored_states(db: Database, ids: Collection[str] | None = None) -> list[GearboxState]:

@@ -19,6 +19,11 @@ def check_inspection(inspection: Inspection, gear: GearModel) -> None:
     for measurement in inspection.measurements:
         _check_measurement(measurement, gear)
     check_range("sigma_mm", inspection.sigma_mm, 0, 10 * gear.module_mm)
+    mates = " or ".join(gear.mates)
+    if inspection.mate not in (None, *gear.mates):
+        raise Refused(f"{gear.id} meshes with {mates}, and not with {str(inspection.mate)[:100]!r}")
+    if inspection.value("backlash") is not None and inspection.mate is None and len(gear.mates) > 1:
+        raise Refused(f"say which mesh the backlash is of, with mate: {mates}")
     _check_name("serial", inspection.serial)
     _check_name("tooth", inspection.tooth)
     if inspection.pitting is False and inspection.value("pitted_area"):
@@ -48,6 +53,18 @@ def _check_measurement(measurement: Measurement, gear: GearModel) -> None:
         check_range(method.field, measurement.value, 0, math.pi * gear.module_mm)
     elif method.name == "thickness":
         check_range(method.field, measurement.value, 1e-3, 1.1 * gear.new_thickness_mm)
+    else:
+        for name, value in ((method.field, measurement.value), (method.setting, measurement.setting)):
+            check_range(str(name), value, 1e-3, 1e6)
+        try:
+            share = gear.thinning_mm(*measurement) / gear.new_thickness_mm
+        except ValueError as error:
+            raise Refused(str(error)) from None
+        if not -0.1 <= share < 1:
+            raise Refused(
+                f"{method.field} {measurement.value:g} is implausible: the teeth would be {1 - share:.0%} as "
+                f"thick as new. Check {method.setting} and the unit"
+            )
 
 
 def check_depth(wear_mm: float, gear: GearModel) -> None:

@@ -11,10 +11,10 @@ from models.forecast import UsageForecast, forecast_usage
 from models.forecast.scoring import Case, Pairs, Score, cut_cases, score
 from models.train.gearbox import build_model
 from monitor.config.schema import Gearbox
-from monitor.engine.wear import readings
+from monitor.engine.wear import estimates, premises
 from monitor.engine.wear.replay import replay
 from monitor.engine.wear.sisters import MOST_SISTERS
-from monitor.engine.wear.state import Life, Point
+from monitor.engine.wear.state import FlankReading, Life
 from monitor.errors import GearwatchError
 from monitor.store import Connection, derived, registry
 from monitor.store.database import Database
@@ -38,7 +38,7 @@ class _Record(NamedTuple):
 
     family: tuple[str, str]
     kind: str
-    points: list[Point]
+    points: list[FlankReading]
     limit_mm: float
     starts_new: bool
 
@@ -90,21 +90,21 @@ def of_database(
         # A reading before any running makes no case, but it tells the daemon the level.
         known = own.points[: sum(point.model_mm <= 0 for point in own.points) + len(case.readings)]
         others = [other for other in families[own.family] if sisters and other is not own]
-        estimate = readings.estimate(
-            readings.as_series(known), own.limit_mm, _known_by(others, known[-1].time_us), own.starts_new
+        estimate = estimates.estimate(
+            estimates.as_series(known), own.limit_mm, _known_by(others, known[-1].time_us), own.starts_new
         )
         left = (max(0.0, float(end) - known[-1].model_mm) for end in estimate.usage_at(case.limit))
         outcomes.append(Outcome(own.kind, case, UsageForecast(*left)))
     return outcomes
 
 
-def _known_by(records: list[_Record], time_us: int) -> tuple[readings.Series, ...]:
+def _known_by(records: list[_Record], time_us: int) -> tuple[estimates.Series, ...]:
     """Those that had gone furthest, as the daemon picks them."""
     then = (([p for p in record.points if p.time_us <= time_us], record) for record in records)
     useful = [
-        readings.as_series(points)
+        estimates.as_series(points)
         for points, record in then
-        if readings.shows_a_rate(points, record.limit_mm, record.starts_new)
+        if estimates.shows_a_rate(points, record.limit_mm, record.starts_new)
     ]
     return tuple(sorted(useful, key=lambda series: -series[-1].usage)[:MOST_SISTERS])
 
@@ -122,9 +122,9 @@ def _records(connection: Connection) -> list[_Record]:
             _Record(
                 family=(design_key, gear_id),
                 kind=f"{gearbox.design.name} {gear_id}",
-                points=readings.shared_points(life),
+                points=estimates.shared_points(life),
                 limit_mm=build_model(gearbox.design).gears[index].end_depth_mm,
-                starts_new=life.fitted_us is not None,
+                starts_new=life.starts_new,
             )
         )
     return records
@@ -132,9 +132,9 @@ def _records(connection: Connection) -> list[_Record]:
 
 def _life(connection: Connection, gearbox: Gearbox, index: int, number: int, end_us: int) -> Life:
     """The table of lives lacks the readings' times, so replay from the last checkpoint before its end."""
-    integrator = replay(connection, gearbox, end_us).integrator
+    integrator = replay(connection, gearbox, premises.load(connection, gearbox), end_us).integrator
     for life in (
-        *(life for gear, life, *_ in integrator.ended if gear == index),
+        *(part.life for gear, part, _ in integrator.ended if gear == index),
         integrator.wear_state.lives[index],
     ):
         if life.number == number:

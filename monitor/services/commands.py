@@ -16,7 +16,7 @@ from monitor.ingest.intake import Intake
 from monitor.ingest.limits import EARLIEST_US, MAX_NOTE_CHARS, latest_us
 from monitor.ingest.messages.native import fact_fields
 from monitor.ingest.messages.payloads import InspectionPayload, MaintenancePayload, MeterPayload
-from monitor.store import Connection, events, journal, meters, registry
+from monitor.store import Connection, events, journal, meters, parts, registry
 from monitor.store.database import Database
 from monitor.times import DAY_US, SECOND_US, iso, now_us, parse_time
 
@@ -62,6 +62,7 @@ class Commands:
             journal.store_batch(connection, batch := intake.take())
             if _reinstate(connection, batch) and not anew:
                 raise Refused("this very entry was withdrawn; to record it again, give it another time")
+            parts.refuse_clashes(connection, [*batch.inspections, *batch.maintenance])
         return Recorded([reading for _, reading in batch.inspections], self._state(gearbox))
 
     def withdraw_inspection(self, gearbox: str, reading_id: str, reason: str) -> GearboxState:

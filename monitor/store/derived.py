@@ -1,7 +1,7 @@
 """What is derived from the facts: checkpoints, wear history, gear lives and states."""
 
 from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import msgspec
 from sqlalchemy import BigInteger, Connection, Text, bindparam, select
@@ -54,22 +54,39 @@ def replace_history(
         connection.execute(_ADD_WEAR, rows)
 
 
-_LIVES = select(lives.c.gear, lives.c.life, lives.c.design_key, lives.c.readings).where(
+_LIVES = select(lives).where(
     lives.c.gearbox == _gearbox, lives.c.removed_us.is_(None) | (lives.c.removed_us >= _day)
 )
 
 
-def replace_lives(connection: Connection, gearbox: str, from_us: int, rows: list[dict[str, Any]]) -> bool:
-    """The lives that had not ended by `from_us`. True if sisters now have something else to learn."""
+class LivesChanged(NamedTuple):
+    for_sisters: bool = False
+    for_next_fitting: bool = False
+
+
+def replace_lives(
+    connection: Connection, gearbox: str, from_us: int, to_us: int | None, rows: list[dict[str, Any]]
+) -> LivesChanged:
+    """The lives that ended in that span; and, if it has no end, those in service."""
+    stored = connection.execute(_LIVES, {"gearbox": gearbox, "day_us": from_us}).mappings()
+    new = {(row["gear"], row["life"]): row for row in rows}
     old = {
-        (gear, life): rest
-        for gear, life, *rest in connection.execute(_LIVES, {"gearbox": gearbox, "day_us": from_us})
+        (row["gear"], row["life"]): dict(row)
+        for row in stored
+        if to_us is None or (row["removed_us"] or to_us) < to_us or (row["gear"], row["life"]) in new
     }
-    new = {(row["gear"], row["life"]): [row["design_key"], row["readings"]] for row in rows}
     for gear, life in old.keys() - new.keys():
         connection.execute(lives.delete().filter_by(gearbox=gearbox, gear=gear, life=life))
     upsert(connection, lives, rows)
-    return {k: v for k, v in old.items() if v[1]} != {k: v for k, v in new.items() if v[1]}
+
+    def differ(*names: str) -> bool:
+        was, now = (
+            {key: [row[name] for name in names] for key, row in each.items() if row[names[0]]}
+            for each in (old, new)
+        )
+        return was != now
+
+    return LivesChanged(differ("readings", "design_key"), differ("handover", "removed_us"))
 
 
 def sister_lives(connection: Connection, design_key: str, gear: str, most: int) -> list[tuple[str, int, str]]:

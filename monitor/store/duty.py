@@ -10,6 +10,7 @@ from sqlalchemy import Connection, bindparam, select
 from models.arrays import Floats
 from monitor.store.database import upsert
 from monitor.store.tables import duty
+from monitor.times import DAY_US, FOREVER_US, HOUR_US
 
 
 class Histogram(msgspec.Struct, array_like=True):
@@ -100,6 +101,8 @@ class DutyHour(msgspec.Struct):
 
 _DETAIL = msgspec.msgpack.Decoder(Detail)
 _c = duty.c
+# An hour's last interval may last as long as max_gap_s allows.
+_LONGEST_HOUR_US = 7 * DAY_US
 _ours = _c.gearbox == bindparam("gearbox")
 _in_span = (_c.start_us >= bindparam("from_us")) & (_c.start_us < bindparam("to_us"))
 _rows = select(*(_c[name] for name in DutyHour.__struct_fields__)).where(_ours)
@@ -162,6 +165,26 @@ def newest_spans(connection: Connection, gearbox: str, most: int) -> list[tuple[
     return [
         (begin, end) for begin, end in connection.execute(_NEWEST_SPANS, {"gearbox": gearbox, "most": most})
     ]
+
+
+def first_with_samples(connection: Connection, gearbox: str, hours: int) -> list[DutyHour]:
+    """At least the first so many clock hours that have telemetry, where there are as many."""
+    seen = (_c.gearbox == gearbox, (_c.samples > 0) | (_c.operating_s > 0))
+    starts = select((_c.start_us - _c.start_us % HOUR_US).label("hour_us")).where(*seen).distinct()
+    last_us = connection.scalar(starts.order_by("hour_us").offset(hours - 1).limit(1)) or FOREVER_US
+    statement = _rows.where(seen[1], _c.start_us < last_us + HOUR_US).order_by(_c.start_us)
+    return _fetch(connection, statement, gearbox=gearbox)
+
+
+def totals(connection: Connection, gearbox: str, from_us: int, to_us: int) -> Floats:
+    """Of each hour with telemetry near that span: begin, end, covered time, running and turns."""
+    covered_s = (_c.end_us - _c.begin_us) / 1e6 - _c.unobserved_s
+    near = select(_c.begin_us, _c.end_us, covered_s, _c.operating_s, _c.revolutions).where(
+        _c.gearbox == gearbox,
+        _c.start_us.between(from_us - _LONGEST_HOUR_US, to_us),
+        (_c.samples > 0) | (_c.operating_s > 0),
+    )
+    return np.array(connection.execute(near.order_by(_c.start_us)).all(), np.float64).reshape(-1, 5).T
 
 
 def save(connection: Connection, gearbox: str, hours: Sequence[DutyHour]) -> None:

@@ -1,9 +1,9 @@
 """Inspections and maintenance. A wrong one is withdrawn, never deleted."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
-from sqlalchemy import Connection, Table, bindparam, select
+from sqlalchemy import ColumnElement, Connection, Table, bindparam, func, select
 
 from monitor.domain.facts import Event, Inspection, Maintenance
 from monitor.domain.measurements import FIELDS
@@ -68,6 +68,7 @@ def reinstate(connection: Connection, gearbox: str, event: Event) -> int:
         same = inspections.update().filter_by(id=event.id).values(withdrawn_reason=None)
     else:
         same = maintenance.update().filter_by(gear=event.gear, action=event.action)
+        same = same.values(serial=event.serial, wear_mm=event.wear_mm)
     same = same.filter_by(gearbox=gearbox, time_us=event.time_us).where(
         same.table.c.withdrawn_us.is_not(None)
     )
@@ -105,8 +106,12 @@ def withdraw_maintenance(connection: Connection, gearbox: str, gear: str, time_u
     connection.execute(standing.values(withdrawn_us=now_us()))
 
 
+def _columns(table: Table, kind: type[Event]) -> list[str]:
+    return [name for name in dict.fromkeys((*kind.__struct_fields__, *FIELDS)) if name in table.c]
+
+
 def _standing(table: Table, kind: type[Event]) -> Any:
-    return select(*(column for column in table.c if column.name in {*kind.__struct_fields__, *FIELDS})).where(
+    return select(*(table.c[name] for name in _columns(table, kind))).where(
         table.c.gearbox == bindparam("gearbox"),
         table.c.time_us >= bindparam("from_us"),
         table.c.time_us < bindparam("to_us"),
@@ -121,7 +126,10 @@ _STANDING: dict[type[Event], Any] = {
 
 
 def load(connection: Connection, gearbox: str, from_us: int, to_us: int = FOREVER_US) -> list[Event]:
-    """In order of time. A reading at the very time of a replacement is of the gear that came out."""
+    """In order of time. A reading at the very time of a replacement is of the gear that came out.
+
+    But a baseline is of the one that went in.
+    """
     span = {"gearbox": gearbox, "from_us": from_us, "to_us": to_us}
     found = [
         kind.of(**row)
@@ -131,8 +139,39 @@ def load(connection: Connection, gearbox: str, from_us: int, to_us: int = FOREVE
     return sorted(found, key=_order)
 
 
-def _order(event: Event) -> tuple[int, bool, float, str]:
+def of_gearboxes(
+    connection: Connection, ids: Collection[str], which_readings: ColumnElement[bool]
+) -> list[tuple[str, Event]]:
+    """All their standing changes, and those of their readings."""
+    kinds: list[tuple[Table, type[Event]]] = [(inspections, Inspection), (maintenance, Maintenance)]
+    found = [
+        (gearbox, kind.of(**dict(zip(_columns(table, kind), values, strict=True))))
+        for table, kind in kinds
+        for gearbox, *values in connection.execute(
+            select(table.c.gearbox, *(table.c[name] for name in _columns(table, kind))).where(
+                table.c.gearbox.in_(ids),
+                table.c.withdrawn_us.is_(None),
+                *[which_readings] * (kind is Inspection),
+            )
+        )
+    ]
+    return sorted(found, key=lambda each: (_order(each[1]), each[0]))
+
+
+def first_coast_wear(connection: Connection, gearbox: str) -> dict[str, int]:
+    """The gears that were found worn on the coast flank, each with the first time."""
+    c = inspections.c
+    worn = select(c.gear, func.min(c.time_us)).filter_by(gearbox=gearbox, flank="coast", withdrawn_us=None)
+    return dict(connection.execute(worn.where(c.wear_mm > 0).group_by(c.gear)).all())
+
+
+def _order(event: Event) -> tuple[int, int, float, str]:
     if isinstance(event, Inspection):
         # Of readings with one time the most worn comes last, so that a lesser one does not overturn it.
-        return event.time_us, False, event.value("depth") or -(event.value("thickness") or 0), event.id
-    return event.time_us, True, 0, event.gear + event.action
+        return (
+            event.time_us,
+            2 * event.as_new,
+            event.value("depth") or -(event.value("thickness") or 0),
+            event.id,
+        )
+    return event.time_us, 1, 0, event.gear + event.action

@@ -86,6 +86,12 @@ def note_records(connection: Connection, times_us: Iterable[tuple[str, int]]) ->
         )
 
 
+def note_neighbours(connection: Connection, ids: Collection[str]) -> None:
+    """Something changed about a part that these gearboxes have, or have had."""
+    for gearbox in sorted(ids):
+        update(connection, gearbox, records_changed=True, outdated=True)
+
+
 def is_rebuilding(connection: Connection, gearbox: str) -> bool:
     """Its checkpoints may then be of another design, or stop short of the present."""
     row = connection.execute(select(_c.dirty_since_us, _c.wear_dirty_us).where(_c.id == gearbox)).one()
@@ -105,7 +111,7 @@ _PROGRESS = select(
     _c.id,
     _c.state_version,
     _c.dirty_since_us.is_not(None),
-    _c.outdated | _c.wear_dirty_us.is_not(None),
+    _c.outdated | _c.wear_dirty_us.is_not(None) | (_c.review_us <= bindparam("now_us", type_=BigInteger)),
     (_families.c.version != _c.shared_version + _c.sisters_version) & ~_c.retired,
 ).join(_families, _families.c.design_key == _c.design_key)
 _PROGRESS_OF_SESSION = _PROGRESS.where(_c.session == bindparam("session"))
@@ -114,7 +120,7 @@ _FAMILY_VERSION = select(func.sum(_c.shared_version)).where(_c.design_key == bin
 
 def progress(connection: Connection, session: str | None = None) -> dict[str, Progress]:
     statement = _PROGRESS if session is None else _PROGRESS_OF_SESSION
-    rows = connection.execute(statement, {"session": session})
+    rows = connection.execute(statement, {"session": session, "now_us": now_us()})
     return {id: Progress(version, *map(bool, flags)) for id, version, *flags in rows}
 
 

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from monitor.config.schema import Gearbox
 from monitor.domain.state import Alert, Range, Severity
-from monitor.engine.alerts.conditions import CRITICAL, OK, WARNING, Condition
+from monitor.engine.alerts.levels import CRITICAL, OK, WARNING, Condition
 from monitor.engine.wear.assessment import Assessment
 from monitor.errors import UsageError
 from monitor.store import Connection, alerts, registry

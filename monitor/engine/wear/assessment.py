@@ -1,26 +1,37 @@
-"""From a wear state to the state: wear, strength, remaining life and dates. No database here."""
+"""From a wear state to the published state: wear, strength, remaining life and dates. No database here."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date
 
 from models.arrays import Floats
-from models.forecast.remaining import FlankEstimate, remaining_life, true_wear
+from models.forecast.estimate import UNMEASURED_FACTOR
+from models.forecast.remaining import RemainingLife, remaining_life
 from models.train.gear import GearModel
 from models.train.gearbox import build_model
 from monitor.config.schema import Gearbox
 from monitor.domain.facts import FLANKS
+from monitor.domain.reasons import VISIT_REASONS
 from monitor.domain.state import Dates, FlankState, GearboxState, GearState, NextInspection, Range
-from monitor.engine.wear import readings, usage
-from monitor.engine.wear.integrator import HIGHEST_SAFETY
-from monitor.engine.wear.state import Life, Point, WearState
+from monitor.engine.wear import notes, usage, visits
+from monitor.engine.wear.curves import Curves, evidence_of, wear_curves
+from monitor.engine.wear.estimates import Series
+from monitor.engine.wear.history import HIGHEST_SAFETY
+from monitor.engine.wear.integrator import new_wear_state
+from monitor.engine.wear.metered import km_per_input_turn
+from monitor.engine.wear.other_limits import other_limits
+from monitor.engine.wear.premises import Premises, without_facts
+from monitor.engine.wear.state import Counters, FlankReading, Life, WearState
 from monitor.times import HOUR_US, iso, to_datetime
 
-Sisters = Mapping[str, tuple[readings.Series, ...]]
+Sisters = Mapping[str, tuple[Series, ...]]
 
 _LATEST_DATE_HOURS = 100 * 8766
-_SHORTEST_INSPECTION_HOURS, _LONGEST_INSPECTION_HOURS = 24.0, 8760.0
+# How far the future dose may be from that of years without telemetry, as the log of a ratio.
+_ASSUMED_DUTY_SPREAD = 0.15
+# A gear whose unseen past is over this share of its running is not known well enough to alert on its p05.
+_MOSTLY_UNSEEN = 0.25
 
 
 @dataclass(frozen=True)
@@ -31,107 +42,140 @@ class GearOutlook:
     # Quantiles (3, N, flank) of true depth, at the assessment's `hours`.
     wear_mm: Floats
     # The latest reading, if it is too wild to believe yet.
-    doubted: Point | None
+    doubted: FlankReading | None
     rate_change: float | None
+    # The hours that its dates go by, from `from_us`. They are negative for an end that passed in a silence.
+    dated: RemainingLife
+    from_us: int | None
 
 
 @dataclass(frozen=True)
 class Assessment:
     gearbox: Gearbox
     wear_state: WearState
+    premises: Premises
     state: GearboxState
     gears: list[GearOutlook]
     # Operating hours from now.
     hours: Floats
 
 
-def assess(gearbox: Gearbox, wear_state: WearState, sisters: Sisters, load_factor: float = 1.0) -> Assessment:
+def assess(
+    gearbox: Gearbox, wear_state: WearState, premises: Premises, sisters: Sisters, load_factor: float = 1.0
+) -> Assessment:
     """`load_factor` asks what if the torque were that many times the recent one."""
     model = build_model(gearbox.design)
-    rates = usage.exposure_per_hour(wear_state, model)
+    rates = usage.exposure_per_hour(wear_state, premises.habit, model)
     if load_factor != 1:
         rates = model.scale_load(rates, load_factor)
-    hours, model_mm = model.project(wear_state.depth, rates)
-    gears = [
-        _assess_gear(
-            gearbox,
-            wear_state,
-            index,
-            gear,
-            hours,
-            model_mm[:, index],
-            rates[index],
-            sisters.get(gear.id, ()),
-        )
-        for index, gear in enumerate(model.gears)
+    hours, clock_mm = model.project(wear_state.clock, rates)
+    each_gear = [
+        (life, gear, sisters.get(gear.id, ()))
+        for life, gear in zip(wear_state.lives, model.gears, strict=True)
     ]
-    states = [gear.state for gear in gears]
+    evidence = [found for each in each_gear if (found := evidence_of(*each))]
+    curves = {
+        gear.id: (gear, wear_curves(life, gear, hours, clock_mm[:, index], taught, evidence))
+        for index, (life, gear, taught) in enumerate(each_gear)
+    }
+    gears = [
+        _assess_gear(gearbox, wear_state, premises, index, curves, rates[index], len(taught), bool(evidence))
+        for index, (_, _, taught) in enumerate(each_gear)
+    ]
+    states, parked = [gear.state for gear in gears], usage.is_parked(wear_state)
     state = GearboxState(
         id=gearbox.id,
         design=gearbox.design.name,
+        group=gearbox.settings.group,
         as_of=_iso(wear_state.last_fact_us),
         samples=wear_state.samples,
         operating_hours=_tidy(wear_state.operating_s / 3600, 9),
         unobserved_hours=_tidy(wear_state.unobserved_s / 3600, 9),
+        assumed_hours=_tidy(wear_state.assumed_s / 3600),
+        assumed_from=notes.assumed_from(wear_state, premises),
         energy_kwh=_tidy(wear_state.energy_kwh, 9),
         last_sample=_iso(wear_state.last_sample_us),
-        utilisation=0.0 if usage.is_parked(wear_state) else _tidy_or_none(usage.running_share(wear_state)),
-        parked=usage.is_parked(wear_state),
-        limiting_gear=min(states, key=lambda gear: (gear.remaining_hours.p05, gear.remaining_hours.p50)).id,
+        utilisation=0.0 if parked else _tidy_or_none(usage.running_share(wear_state, premises.habit)),
+        parked=parked,
+        limiting_gear=min(states, key=_urgency).id,
         next_inspection_due=min(filter(None, (gear.next_inspection.date for gear in states)), default=None),
         gears=states,
-        notes=[gearbox.design.note] if gearbox.design.illustrative and gearbox.design.note else [],
+        notes=notes.of_gearbox(gearbox, wear_state, premises),
     )
-    return Assessment(gearbox, wear_state, state, gears, hours)
+    return Assessment(gearbox, wear_state, premises, state, gears, hours)
+
+
+def state_when_new(gearbox: Gearbox) -> GearboxState:
+    known = without_facts(gearbox)
+    return assess(gearbox, new_wear_state(gearbox, known), known, {}).state
+
+
+def is_law_a_guess(gear: GearModel) -> bool:
+    """Its wear law has no constants that were measured on its material."""
+    return gear.rate_doubt > UNMEASURED_FACTOR
+
+
+def _urgency(gear: GearState) -> tuple[float, float]:
+    life = gear.remaining_hours
+    return life.p50 if gear.needs_measuring else life.p05, life.p50
 
 
 def _assess_gear(
     gearbox: Gearbox,
     wear_state: WearState,
+    premises: Premises,
     index: int,
-    gear: GearModel,
-    hours: Floats,
-    model_mm: Floats,
+    all_curves: Mapping[str, tuple[GearModel, Curves]],
     rates: Floats,
-    sisters: tuple[readings.Series, ...],
+    sisters: int,
+    informed: bool,
 ) -> GearOutlook:
-    life = wear_state.lives[index]
-    flanks = readings.estimates(life, gear, sisters)
-    wear_mm = true_wear(flanks, model_mm, gear.end_depth_mm)
-    now_mm = wear_mm[1, 0]
+    life, (gear, curves) = wear_state.lives[index], list(all_curves.values())[index]
+    wear_mm, model_mm = curves.wear_mm[:, curves.now :], wear_state.depth[index].max(axis=1)
+    now_mm, calibrated = wear_mm[1, 0], bool(curves.believed)
     relative_pct = gear.relative_wear_pct(float(now_mm.sum()))
-    k_u = gear.k_u(relative_pct, life.pitted)
-    fatigue_safety = float(gear.fatigue_safety(rates))
-    believed = _last_believed(life, flanks)
-    read_at_s, unobserved_then_s = believed.counters_s if believed else (0.0, life.unobserved_before_s)
-    unobserved_s = 0.0 if gearbox.settings.silence_means_off else wear_state.unobserved_s - unobserved_then_s
-    *quantiles, cause = remaining_life(
+    k_u, fatigue_safety = gear.k_u(relative_pct, life.pitted), float(gear.fatigue_safety(rates))
+    ends = remaining_life(
         gear,
-        hours,
-        wear_mm,
+        curves.hours,
+        curves.wear_mm,
         fatigue_safety,
         pitted=life.pitted,
         maybe_pitted=max(life.pitting_damage) >= 1,
-        duty_spread=usage.duty_spread(wear_state, index),
-        unobserved_hours=max(0.0, unobserved_s) / 3600 * (usage.running_share(wear_state) or 1.0),
+        others=list(other_limits(life, gear, all_curves)),
     )
-    remaining = Range(*(_tidy(float(value)) for value in quantiles))
-    doubted, set_aside = _doubted(life, flanks)
-    rate_change = max((flank.estimate.rate_change or 0 for flank in flanks), default=0) or None
-    since_hours = (life.operating_s - read_at_s) / 3600
-    wait_hours, reason = _next_inspection(life, since_hours, remaining.p05, doubted, rate_change)
+    left, dated = (
+        ends.spread(each).after(curves.elapsed_hours)
+        for each in _spreads(wear_state, premises, index, curves)
+    )
+    remaining = _range(max(0.0, hours) for hours in left[:3])
+    km = km_per_input_turn(gearbox)
+    km_per_hour = km and km * 60 * usage.speed_rpm(wear_state, premises.habit, build_model(gearbox.design))
+    from_us = max(wear_state.clock_us or 0, life.known_at_us or 0) or None
+
+    def date_after(operating_hours: float) -> date | None:
+        hours = calendar_hours(wear_state, premises, operating_hours)
+        if from_us is None or hours > _LATEST_DATE_HOURS:
+            return None
+        return to_datetime(max(0, from_us + round(hours * HOUR_US))).date()
+
+    doubted, set_aside = visits.doubted_readings(life, curves)
+    rate_change = max((flank.estimate.rate_change or 0 for flank in curves.flanks), default=0) or None
+    wait_hours, reason = visits.next_visit(life, curves, dated.p05, bool(doubted), bool(rate_change))
+    unseen = life.unseen_s > _MOSTLY_UNSEEN * life.counters.running_s
     state = GearState(
         id=gear.id,
-        model_wear_mm=_tidy(float(model_mm[0].max())),
+        model_wear_mm=_tidy(float(model_mm.max())),
         wear_mm=_tidy(float(now_mm.max())),
-        wear_range_mm=Range(*map(_tidy, wear_mm[:, 0].max(axis=1).tolist())),
+        wear_range_mm=_range(wear_mm[:, 0].max(axis=1).tolist()),
         wear_limit_mm=gear.wear_limit_mm,
         flanks={
-            name: FlankState(_tidy(float(model_mm[0, side])), _tidy(float(now_mm[side])))
+            name: FlankState(_tidy(float(model_mm[side])), _tidy(float(now_mm[side])))
             for side, name in enumerate(FLANKS)
         },
-        calibrated=believed is not None,
-        sisters=len(sisters),
+        calibrated=calibrated,
+        needs_measuring=not calibrated and (unseen or is_law_a_guess(gear)),
+        sisters=sisters,
         unconfirmed_wear_mm=_tidy(doubted.wear_mm) if doubted else None,
         relative_wear_pct=_tidy(relative_pct),
         k_u=_tidy(k_u),
@@ -140,88 +184,52 @@ def _assess_gear(
         size_factor=_tidy(gear.size_factor),
         pitting_damage=_tidy(max(life.pitting_damage)),
         pitted=life.pitted,
-        limited_by=cause,
+        limited_by=ends.limited_by,
         remaining_hours=remaining,
-        due=Dates(
-            *(date_after(wear_state, value) for value in (remaining.p05, remaining.p50, remaining.p95))
+        remaining_km=_range(max(0.0, hours) * km_per_hour for hours in left[:3]) if km_per_hour else None,
+        due=Dates(*map(date_after, dated[:3])),
+        next_inspection=NextInspection(
+            _tidy(max(0.0, wait_hours)), date_after(wait_hours), VISIT_REASONS[reason], reason
         ),
-        next_inspection=NextInspection(_tidy(wait_hours), date_after(wear_state, wait_hours), reason),
-        last_measured=iso(believed.time_us) if believed else None,
+        last_measured=iso(curves.believed[-1].time_us) if calibrated else None,
         fitted=_iso(life.fitted_us),
+        serial=life.serial,
         operating_hours=_tidy(life.operating_s / 3600, 9),
+        assumed_hours=_tidy(life.assumed_s / 3600),
         energy_kwh=_tidy(life.energy_kwh, 9),
-        notes=_notes(gear, life, believed is not None, set_aside),
+        notes=notes.of_gear(gear, life, calibrated, set_aside, informed),
     )
-    return GearOutlook(state, life, gear, wear_mm, doubted, rate_change)
+    return GearOutlook(state, life, gear, wear_mm, doubted, rate_change, dated, from_us)
 
 
-def _last_believed(life: Life, flanks: tuple[FlankEstimate, FlankEstimate]) -> Point | None:
-    believed = (
-        point
-        for side, flank in enumerate(flanks)
-        for index, point in enumerate(readings.flank_points(life, side))
-        if index not in flank.estimate.doubted
+def _spreads(wear_state: WearState, premises: Premises, index: int, curves: Curves) -> tuple[float, float]:
+    """The doubt that duty adds to the hours left, and to the dates.
+
+    A rate that was read against a guess at the running is unsure by the hour, but not by the calendar.
+    """
+    life, duty = wear_state.lives[index], usage.duty_spread(wear_state, index)
+    first = curves.believed[0].counters if curves.believed and not life.starts_new else Counters()
+    last = curves.believed[-1].counters if curves.believed else first
+    running_s = last.running_s - first.running_s
+    guessed = (last.guessed_s - first.guessed_s) / running_s if running_s > 0 else 0.0
+    assumed = 1 - life.operating_s / last.running_s if last.running_s > life.operating_s else 0.0
+    duty, share = math.hypot(duty, _ASSUMED_DUTY_SPREAD * assumed), premises.habit.share_doubt
+    unsure_share = (
+        share
+        * (1 - guessed)
+        * (assumed > _MOSTLY_UNSEEN or (wear_state.has_records and not wear_state.end_us))
     )
-    return max(believed, key=lambda point: point.time_us, default=None)
+    return math.hypot(duty, share * guessed), math.hypot(duty, unsure_share)
 
 
-def _doubted(life: Life, flanks: tuple[FlankEstimate, FlankEstimate]) -> tuple[Point | None, list[Point]]:
-    """The wild reading that no later one of its kind has answered, if any, and the inspections set aside."""
-    waiting, set_aside = [], []
-    for side, flank in enumerate(flanks):
-        points = readings.flank_points(life, side)
-        inspected_us = max((point.time_us for point in points if point.reading_id), default=0)
-        for point in (points[index] for index in flank.estimate.doubted):
-            if point.time_us == (inspected_us if point.reading_id else points[-1].time_us):
-                waiting.append(point)
-            elif point.reading_id:
-                set_aside.append(point)
-    return max(waiting, key=lambda point: point.wear_mm, default=None), set_aside
+def calendar_hours(wear_state: WearState, premises: Premises, operating_hours: float) -> float:
+    """Infinite while it is parked, or nothing shows that it runs."""
+    share = usage.running_share(wear_state, premises.habit)
+    return math.inf if not share or usage.is_parked(wear_state) else operating_hours / share
 
 
-def wants_pitting_check(life: Life) -> bool:
-    """At a damage of 1, and after a look that found no pits, again when the damage has doubled."""
-    due_at = 2 * life.damage_seen_sound if life.damage_seen_sound >= 1 else 1
-    return not life.pitted and max(life.pitting_damage) >= due_at
-
-
-def _next_inspection(
-    life: Life, since_hours: float, p05: float, doubted: Point | None, rate_change: float | None
-) -> tuple[float, str]:
-    """Halfway from the last reading to the pessimistic end, so that a rate twice as high is still caught."""
-    if doubted:
-        return 0.0, "confirm the last reading"
-    if wants_pitting_check(life):
-        return 0.0, "look for pitting"
-    interval = (since_hours + p05) * (0.25 if rate_change else 0.5)
-    interval = min(max(interval, _SHORTEST_INSPECTION_HOURS), _LONGEST_INSPECTION_HOURS)
-    reason = (
-        "follow the faster wear" if rate_change else "routine" if any(life.points) else "first measurement"
-    )
-    return min(max(0.0, interval - since_hours), p05), reason
-
-
-def _notes(gear: GearModel, life: Life, calibrated: bool, set_aside: list[Point]) -> list[str]:
-    notes = [*gear.notes, *filter(None, [gear.k_u_note])]
-    if not calibrated and life.fitted_us is None:
-        notes.insert(0, "Taken as new when monitoring began. If it was not, measure it.")
-    if set_aside:
-        which = ", ".join(f"{point.wear_mm:.3g} mm ({point.reading_id})" for point in set_aside[-5:])
-        notes.insert(0, f"Set aside, as later readings disagree: {which}.")
-    return notes
-
-
-def calendar_hours(wear_state: WearState, operating_hours: float) -> float:
-    """Infinite while it is parked or has not been seen running."""
-    share = usage.running_share(wear_state)
-    return math.inf if share is None or usage.is_parked(wear_state) else operating_hours / share
-
-
-def date_after(wear_state: WearState, operating_hours: float) -> date | None:
-    hours = calendar_hours(wear_state, operating_hours)
-    if wear_state.last_fact_us is None or hours > _LATEST_DATE_HOURS:
-        return None
-    return to_datetime(wear_state.last_fact_us + round(hours * HOUR_US)).date()
+def _range(values: Iterable[float]) -> Range:
+    return Range(*map(_tidy, values))
 
 
 def _tidy(value: float, digits: int = 6) -> float:

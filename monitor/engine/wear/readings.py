@@ -1,58 +1,71 @@
-"""Put measurements on the model's clock, flank by flank, and ask the estimator what they mean."""
+"""Put measurements on the model's clock, flank by flank and visit by visit."""
 
-from functools import lru_cache
 from statistics import median_low
 
 import numpy as np
 from msgspec.structs import replace
 
 from models.arrays import Floats
-from models.forecast import Reading, WearEstimate, estimate_wear
-from models.forecast.remaining import FlankEstimate
 from models.train.gear import GearModel
-from monitor.domain.facts import FLANKS, Inspection
+from monitor.domain.facts import FLANKS, Flank
 from monitor.engine.duty.hourly import SENSOR_TAIL
-from monitor.engine.wear.state import Life, Point
-
-Series = tuple[Reading, ...]
+from monitor.engine.wear.state import FlankReading, Life
 
 _MOST_POINTS = 60
 _RECENT_POINTS = 10
 # Readings stay with one flank until the model has the other this much deeper.
 _FLANK_SWITCH = 1.5
 # A first reading past this many times the model's wear is taken for a gear that was worn already.
-_ALREADY_WORN = 5
+ALREADY_WORN = 5
 _NEGLIGIBLE_SHARE = 0.02
-# Of the limit: the model's wear that a record must span before sisters learn from it.
-_SPAN_FROM_NEW, _SPAN_IF_WORN = 0.005, 0.02
 _RESTING_SHARE = 0.1
 _AGREEMENT = 0.12
+# The running within one visit: two hours; or two days, if that wears next to nothing.
+_VISIT_S, _LONG_VISIT_S, _VISIT_SHARE_OF_LIMIT = 2 * 3600, 48 * 3600, 0.002
 
 
-def add_inspection(
-    life: Life, gear: GearModel, model_mm: Floats, inspection: Inspection, counters_s: tuple[float, float]
+def add_depth(
+    life: Life, gear: GearModel, model_mm: Floats, reading: FlankReading, named: Flank | None
 ) -> None:
-    """`model_mm` is the model's deepest wear on both flanks at its time."""
-    if inspection.pitting:
-        life.pitted = True
-    elif inspection.pitting is not None:
-        life.damage_seen_sound = max(life.pitting_damage)
-    if (wear_mm := inspection.value("depth")) is not None:
-        named = inspection.flank
-        flank = FLANKS.index(named) if named else _flank_of_depth(life, model_mm, wear_mm)
-        depths, sigma_mm = {flank: wear_mm}, inspection.sigma_mm
-    elif (thickness_mm := inspection.value("thickness")) is not None:
-        depths = _split_thinning(life, model_mm, gear.depth_from_thickness(thickness_mm))
-        sigma_mm = inspection.sigma_mm and gear.depth_from_thickness(
-            gear.new_thickness_mm - inspection.sigma_mm
+    """`model_mm` is the clock of both flanks at its time."""
+    flank = FLANKS.index(named) if named else _flank_of_depth(life, model_mm, reading.wear_mm)
+    bounds_both = not named and not _rests(life, model_mm, 1 - flank)
+    other_mm = float(model_mm[1 - flank]) if bounds_both else None
+    _add_to_visit(
+        life.points[flank], gear, replace(reading, model_mm=float(model_mm[flank]), other_mm=other_mm)
+    )
+
+
+def add_thinning(life: Life, gear: GearModel, model_mm: Floats, reading: FlankReading) -> None:
+    """The reading's wear is that of both flanks together."""
+    for flank, wear_mm in _split_thinning(life, model_mm, reading.wear_mm).items():
+        _add_to_visit(
+            life.points[flank], gear, replace(reading, model_mm=float(model_mm[flank]), wear_mm=wear_mm)
         )
-    else:
-        return
-    for flank, wear_mm in depths.items():
-        _add(
-            life.points[flank],
-            Point(inspection.time_us, float(model_mm[flank]), wear_mm, sigma_mm, inspection.id, counters_s),
-        )
+
+
+def _add_to_visit(points: list[FlankReading], gear: GearModel, reading: FlankReading) -> None:
+    """A visit keeps its two worst readings, the worst last: that one counts, and the other can confirm it."""
+    last = next((point for point in reversed(points) if point.reading_id), None)
+    if last is None or not _same_visit(last, reading, gear):
+        return _add(points, reading)
+    places = [at for at, point in enumerate(points) if point.reading_id and point.model_mm == last.model_mm]
+    visit = [
+        replace(points[at], repeated=True) if points[at].tooth == reading.tooth else points[at]
+        for at in places
+    ]
+    visit.append(replace(reading, model_mm=last.model_mm, counters=last.counters))
+    # A share of the backlash gives way to a measurement of the gear itself.
+    visit = [each for each in visit if not each.from_backlash] or visit
+    points[:] = [point for at, point in enumerate(points) if at not in places]
+    points[places[0] : places[0]] = sorted(visit, key=lambda each: (each.wear_mm, each.time_us))[-2:]
+    return None
+
+
+def _same_visit(first: FlankReading, reading: FlankReading, gear: GearModel) -> bool:
+    run_s = reading.counters.running_s - first.counters.running_s
+    barely_worn = reading.model_mm - first.model_mm <= _VISIT_SHARE_OF_LIMIT * gear.end_depth_mm
+    return run_s < (_LONG_VISIT_S if barely_worn else _VISIT_S) or reading.model_mm == first.model_mm
 
 
 def _worse_flank(life: Life, model_mm: Floats) -> int:
@@ -100,7 +113,7 @@ def _split_thinning(life: Life, model_mm: Floats, lost_mm: float) -> dict[int, f
     """A calliper sees both flanks at once. Share its loss as the model does; older loss goes to the worse."""
     worse, both_mm = _worse_flank(life, model_mm), float(model_mm.sum())
     if life.worn_at_start_mm is None:
-        was_worn = life.fitted_us is None and lost_mm > _ALREADY_WORN * both_mm
+        was_worn = not life.starts_new and lost_mm > ALREADY_WORN * both_mm
         life.worn_at_start_mm = lost_mm - both_mm if was_worn else 0.0
     share = float(model_mm[1 - worse]) / both_mm if both_mm else 0.0
     if share < _NEGLIGIBLE_SHARE:
@@ -110,19 +123,19 @@ def _split_thinning(life: Life, model_mm: Floats, lost_mm: float) -> dict[int, f
     return {worse: lost_mm - lesser_mm, 1 - worse: lesser_mm}
 
 
-def add_sensor(life: Life, flank: int, medians: list[Point], last: list[Point]) -> None:
+def add_sensor(life: Life, flank: int, medians: list[FlankReading], last: list[FlankReading]) -> None:
     """A stretch of up to a day gives one point, from its hours' medians."""
     _add(life.points[flank], _median(medians))
     earlier = life.sensor_tail if flank == life.sensor_flank else []
     life.sensor_tail, life.sensor_flank = (earlier + last)[-SENSOR_TAIL:], flank
 
 
-def _median(points: list[Point]) -> Point:
+def _median(points: list[FlankReading]) -> FlankReading:
     middle = points[(len(points) - 1) // 2]
     return replace(middle, wear_mm=median_low(point.wear_mm for point in points))
 
 
-def _add(points: list[Point], point: Point) -> None:
+def _add(points: list[FlankReading], point: FlankReading) -> None:
     points.append(point)
     if len(points) > _MOST_POINTS:
         # Drop the older point whose neighbours are closest, a sensor's before an inspection.
@@ -132,7 +145,7 @@ def _add(points: list[Point], point: Point) -> None:
         del points[min(range(1, len(points) - _RECENT_POINTS), key=loss)]
 
 
-def flank_points(life: Life, flank: int) -> list[Point]:
+def flank_points(life: Life, flank: int) -> list[FlankReading]:
     """With a sensor's very latest, so that a sudden change does not wait for the day's median."""
     points = life.points[flank]
     if not points or flank != life.sensor_flank:
@@ -142,47 +155,3 @@ def flank_points(life: Life, flank: int) -> list[Point]:
     return points + (
         [_median(newer[:half]), _median(newer[half:])] if len(newer) == SENSOR_TAIL else newer[-2:]
     )
-
-
-def as_series(points: list[Point]) -> Series:
-    return tuple(Reading(p.model_mm, p.wear_mm, p.sigma_mm, p.reading_id is None) for p in points)
-
-
-def shared_points(life: Life) -> list[Point]:
-    """What sisters learn from it. A sensor's last point still moves, and would keep them all recomputing."""
-    points = max(life.points, key=lambda points: points[-1].model_mm if points else -1)
-    return points[:-1] if points and points[-1].reading_id is None else points
-
-
-def shows_a_rate(points: list[Point], limit_mm: float, starts_new: bool) -> bool:
-    """Whether sisters may learn from it. Readings over little running show only the gauge, or old wear."""
-    if not points:
-        return False
-    first, reach_mm = points[0], points[-1].model_mm
-    if not starts_new and first.wear_mm > _ALREADY_WORN * first.model_mm + _SPAN_IF_WORN * limit_mm:
-        return reach_mm - first.model_mm >= _SPAN_IF_WORN * limit_mm
-    return reach_mm >= _SPAN_FROM_NEW * limit_mm
-
-
-def estimates(
-    life: Life, gear: GearModel, sisters: tuple[Series, ...] = ()
-) -> tuple[FlankEstimate, FlankEstimate]:
-    both = [as_series(flank_points(life, flank)) for flank in (0, 1)]
-    drive, coast = (
-        FlankEstimate(
-            estimate(
-                series,
-                gear.end_depth_mm,
-                sisters if series or not any(both) else (),
-                life.fitted_us is not None,
-            ),
-            series[-1].usage if series else None,
-        )
-        for series in both
-    )
-    return drive, coast
-
-
-@lru_cache(maxsize=512)
-def estimate(series: Series, limit_mm: float, sisters: tuple[Series, ...], starts_new: bool) -> WearEstimate:
-    return estimate_wear(series, limit_mm, sisters, expected_rate=1.0, starts_new=starts_new)

@@ -6,19 +6,19 @@ from typing import Any
 
 import msgspec
 
-from models.arrays import Floats
-from models.forecast.remaining import true_wear
 from monitor.config.schema import Gearbox
+from monitor.domain import clock_trust
 from monitor.domain.facts import Event
-from monitor.engine.clock_trust import believed_until_us
 from monitor.engine.duty.hourly import redesigned
-from monitor.engine.wear import readings
+from monitor.engine.wear import estimates
 from monitor.engine.wear.integrator import WearIntegrator, new_wear_state
-from monitor.engine.wear.state import Life, decode, encode
+from monitor.engine.wear.metered import load_metered
+from monitor.engine.wear.premises import Premises
+from monitor.engine.wear.state import Handover, decode, encode
 from monitor.store import Connection, derived, duty, events
 from monitor.store.duty import DutyHour
 from monitor.store.registry import design_key
-from monitor.times import DAY_US, FOREVER_US, floor_day, now_us
+from monitor.times import DAY_US, FOREVER_US, floor_day
 
 _STEP_HOURS = 1500
 
@@ -33,10 +33,12 @@ class Replay:
     history: dict[int, list[dict[str, Any]]]
 
 
-def replay(connection: Connection, gearbox: Gearbox, since_us: int = FOREVER_US) -> Replay:
+def replay(
+    connection: Connection, gearbox: Gearbox, premises: Premises, since_us: int = FOREVER_US
+) -> Replay:
     """A bounded stretch, from the last checkpoint at or before `since_us`. It stores nothing."""
     from_us, packed = derived.checkpoint_before(connection, gearbox.id, since_us)
-    integrator = WearIntegrator(gearbox, decode(packed) if packed else new_wear_state(gearbox))
+    wear_state = decode(packed) if packed else new_wear_state(gearbox, premises)
     hours = duty.load(connection, gearbox.id, from_us, FOREVER_US, _STEP_HOURS)
     resume_us = None
     if len(hours) == _STEP_HOURS:
@@ -44,67 +46,79 @@ def replay(connection: Connection, gearbox: Gearbox, since_us: int = FOREVER_US)
         hours = [hour for hour in hours if hour.start_us < resume_us]
         hours += duty.load(connection, gearbox.id, hours[-1].start_us + 1, resume_us, 2**31 - 1)
 
-    found = events.load(connection, gearbox.id, from_us, resume_us or FOREVER_US)
-    times_us = [hour.begin_us for hour in hours] + [event.time_us for event in found]
-    until_us = now_us() + DAY_US
+    to_us, open_us = resume_us or FOREVER_US, min(wear_state.clock_us or 0, from_us)
+    found = events.load(connection, gearbox.id, from_us, to_us)
+    which = [meter for meter, last_us in premises.last_metered_us.items() if last_us >= open_us]
+    metered = load_metered(connection, gearbox, premises.habit, which, open_us, to_us + DAY_US)
+    metered_us = sorted(each.time_us for each in metered.readings if from_us <= each.time_us < to_us)
+    integrator = WearIntegrator(gearbox, wear_state, premises, metered)
+
+    times_us = [hour.begin_us for hour in hours] + [event.time_us for event in found] + metered_us
+    until_us = clock_trust.believed_until_us()
     if max(times_us, default=0) > until_us:
-        until_us = believed_until_us(connection, gearbox.id, now_us())
+        spans = duty.newest_spans(connection, gearbox.id, clock_trust.SPANS_LOOKED_AT)
+        until_us = clock_trust.believed_until_us(clock_trust.steady_until_us(spans))
     # What is dated too far ahead waits for its time: a misdated replacement would hide all wear until then.
     stray_us = min((time_us for time_us in times_us if time_us > until_us), default=None)
     if stray_us:
         resume_us = None
 
-    days: dict[int, tuple[list[DutyHour], list[Event]]] = defaultdict(lambda: ([], []))
+    days: dict[int, tuple[list[DutyHour], list[Event], list[int]]] = defaultdict(lambda: ([], [], []))
     for hour in hours:
         if hour.begin_us <= until_us:
             days[floor_day(hour.start_us)][0].append(redesigned(hour, gearbox.design))
     for event in found:
         if event.time_us <= until_us:
             days[floor_day(event.time_us)][1].append(event)
+    for time_us in metered_us:
+        if time_us <= until_us:
+            days[floor_day(time_us)][2].append(time_us)
 
     checkpoints, history = {}, {}
     for day_us in sorted(days):
         if day_us > from_us:
-            checkpoints[day_us] = encode(integrator.wear_state)
+            checkpoints[day_us] = encode(wear_state)
         history[day_us] = integrator.add_day(*days[day_us])
     if resume_us:
-        checkpoints[resume_us] = encode(integrator.wear_state)
-    integrator.wear_state.stray_us = stray_us
-    integrator.wear_state.samples += sum(hour.samples for hour in hours if hour.begin_us > until_us)
+        checkpoints[resume_us] = encode(wear_state)
+    wear_state.stray_us = stray_us
+    wear_state.samples += sum(hour.samples for hour in hours if hour.begin_us > until_us)
     return Replay(integrator, from_us, resume_us, checkpoints, history)
 
 
-def store_replay(connection: Connection, done: Replay) -> bool:
-    """True if its sisters have something new to learn."""
-    integrator = done.integrator
+def store_replay(connection: Connection, done: Replay) -> derived.LivesChanged:
+    integrator, state = done.integrator, done.integrator.wear_state
     derived.replace_history(connection, integrator.gearbox.id, done.from_us, done.checkpoints, done.history)
-    deepest = integrator.wear_state.depth.max(axis=2)
-    in_service = [
-        (index, life, deepest[index], None) for index, life in enumerate(integrator.wear_state.lives)
-    ]
-    rows = [_life_row(integrator, *each) for each in (*integrator.ended, *in_service)]
-    return derived.replace_lives(connection, integrator.gearbox.id, done.from_us, rows)
+    rows = [_life_row(integrator, *each) for each in integrator.ended]
+    if done.resume_us is None:
+        rows += [
+            _life_row(integrator, index, Handover(life, state.depth[index], state.clock[index]), None)
+            for index, life in enumerate(state.lives)
+        ]
+    return derived.replace_lives(connection, integrator.gearbox.id, done.from_us, done.resume_us, rows)
 
 
 def _life_row(
-    integrator: WearIntegrator, index: int, life: Life, model_mm: Floats, removed_us: int | None
+    integrator: WearIntegrator, index: int, part: Handover, removed_us: int | None
 ) -> dict[str, Any]:
-    gear, shared = integrator.model.gears[index], readings.shared_points(life)
-    wear_mm = model_mm
-    if any(life.points):
-        wear_mm = true_wear(readings.estimates(life, gear), model_mm[None], gear.end_depth_mm)[1, 0]
-    teaches = readings.shows_a_rate(shared, gear.end_depth_mm, life.fitted_us is not None)
+    gear, life, shared = integrator.model.gears[index], part.life, estimates.shared_points(part.life)
+    # A part that goes on elsewhere teaches from there, with its whole record.
+    moves_on = integrator.premises.part(gear.id, life.fitted_us).moves_on
+    teaches = not moves_on and estimates.shows_a_rate(shared, gear.end_depth_mm, life.starts_new)
     return {
         "gearbox": integrator.gearbox.id,
         "gear": gear.id,
         "life": life.number,
         "design_key": design_key(integrator.gearbox.design),
+        "serial": life.serial,
         "fitted_us": life.fitted_us,
         "removed_us": removed_us,
         "operating_hours": life.operating_s / 3600,
+        "assumed_hours": life.assumed_s / 3600,
         "energy_kwh": life.energy_kwh,
-        "model_wear_mm": float(model_mm.max()),
-        "wear_mm": float(wear_mm.max()),
-        "readings": msgspec.json.encode(readings.as_series(shared)).decode() if teaches else None,
+        "model_wear_mm": float(part.depth.max()),
+        "wear_mm": float(estimates.own_wear_mm(life, gear, part.clock.max(axis=1)[None]).max()),
+        "readings": msgspec.json.encode(estimates.as_series(shared)).decode() if teaches else None,
         "reach_mm": shared[-1].model_mm if teaches else None,
+        "handover": encode(part) if life.serial and removed_us else None,
     }

@@ -1,41 +1,59 @@
 """The other lives that a gear learns from: the same gear of the same design, anywhere in the database."""
 
+from typing import NamedTuple
+
 import msgspec
 
 from monitor.config.schema import Gearbox
 from monitor.engine.wear.assessment import Sisters
-from monitor.engine.wear.readings import Series
+from monitor.engine.wear.estimates import Series
+from monitor.engine.wear.habit import Seen
 from monitor.engine.wear.state import WearState
-from monitor.store import Connection, derived, registry
+from monitor.store import Connection, derived, premises, registry
 
 MOST_SISTERS = 30
+_SERIES, _SEEN = msgspec.json.Decoder(Series), msgspec.msgpack.Decoder(Seen)
 
-_SERIES = msgspec.json.Decoder(Series)
-# By gear: each life's gearbox and number, and its readings.
-_Family = dict[str, list[tuple[tuple[str, int], Series]]]
+
+class Family(NamedTuple):
+    """The gearboxes of one design. Each list has one too many, as a gearbox's own may be in it."""
+
+    version: int
+    # By gear: each life's gearbox and number, and its readings.
+    lives: dict[str, list[tuple[tuple[str, int], Series]]]
+    habits: list[tuple[str, Seen]]
+
+    def readings_for(self, gearbox: str, wear_state: WearState) -> Sisters:
+        return {
+            gear: tuple(series for whose, series in found if whose != (gearbox, life.number))[:MOST_SISTERS]
+            for (gear, found), life in zip(self.lives.items(), wear_state.lives, strict=True)
+        }
+
+    def habits_for(self, gearbox: str) -> list[Seen]:
+        return [seen for whose, seen in self.habits if whose != gearbox][:MOST_SISTERS]
 
 
 class SisterCache:
     def __init__(self) -> None:
-        self._families: dict[str, tuple[int, _Family]] = {}
+        self._families: dict[str, Family] = {}
 
-    def of(self, connection: Connection, gearbox: Gearbox, wear_state: WearState) -> tuple[int, Sisters]:
-        """With the version of the family that they are of."""
+    def family(self, connection: Connection, gearbox: Gearbox) -> Family:
         key = registry.design_key(gearbox.design)
         version = registry.family_version(connection, key)
-        if key not in self._families or self._families[key][0] != version:
-            self._families[key] = (
-                version,
-                {gear: _load(connection, key, gear) for gear in gearbox.design.gear_ids},
+        if key not in self._families or self._families[key].version != version:
+            lives = {
+                gear: [
+                    ((whose, life), _SERIES.decode(text))
+                    for whose, life, text in derived.sister_lives(connection, key, gear, MOST_SISTERS + 1)
+                ]
+                for gear in gearbox.design.gear_ids
+            }
+            habits = [
+                (whose, _SEEN.decode(each))
+                for whose, each in premises.habits(connection, key, MOST_SISTERS + 1)
+            ]
+            # One whose design was just corrected has yet to be learnt anew.
+            self._families[key] = Family(
+                version, lives, [each for each in habits if each[1].design_key == key]
             )
-        sisters = {}
-        for (gear, found), life in zip(self._families[key][1].items(), wear_state.lives, strict=True):
-            others = [series for whose, series in found if whose != (gearbox.id, life.number)]
-            sisters[gear] = tuple(others[:MOST_SISTERS])
-        return version, sisters
-
-
-def _load(connection: Connection, key: str, gear: str) -> list[tuple[tuple[str, int], Series]]:
-    # One more, as the gear's own life may be among them.
-    found = derived.sister_lives(connection, key, gear, MOST_SISTERS + 1)
-    return [((gearbox, life), _SERIES.decode(text)) for gearbox, life, text in found]
+        return self._families[key]

@@ -61,7 +61,11 @@ def wear_chart(
 
     by_calendar = gear.due.p50 is not None
     if by_calendar:
-        past, read_at, hour = time_us, read_us, calendar_hours(assessment.wear_state, 1) * HOUR_US
+        past, read_at, hour = (
+            time_us,
+            read_us,
+            calendar_hours(assessment.wear_state, assessment.premises, 1) * HOUR_US,
+        )
         x = calendar(min([past[0], *read_at]), past[-1] + reach_hours * hour, zone)
     else:
         past, read_at, hour = run_hours, np.interp(read_us, time_us, run_hours), 1.0

@@ -185,7 +185,7 @@ def test_dates_follow_utilisation_and_a_parked_gearbox_has_none(site):
     assert days == pytest.approx(wheel["remaining_hours"]["p50"] / 6, rel=0.06)
     assert state["next_inspection_due"] < wheel["due"]["p05"]
 
-    site.send("telemetry", steady(0, 0, 0, START + 60 * DAY))
+    site.send("telemetry", steady(30 * 24, 0, 0, START + 30 * DAY, step_s=DAY))
     parked = site.state()
     assert parked["parked"] and set(gear(parked)["due"].values()) == {None}
     assert gear(parked)["remaining_hours"] == wheel["remaining_hours"]

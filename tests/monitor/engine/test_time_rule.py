@@ -122,23 +122,26 @@ def test_two_duties_give_the_check_values(site):
     )
 
 
-def test_a_gap_makes_only_the_early_bound_earlier_unless_silence_means_off(site):
+def test_a_gap_counts_as_usual_running_unless_silence_means_off(site):
     samples = steady(100) + steady(100, start=START + 300 * HOUR)
     site.configure(LOCO + '[gearbox.off]\ndesign = "vl10"\nsilence_means_off = true')
     site.send("telemetry", samples)
     site.send("telemetry", samples, "off")
     watched, off = site.state(), site.state("off")
     assert watched["unobserved_hours"] == off["unobserved_hours"] == 200
-    assert gear(watched)["remaining_hours"]["p05"] == pytest.approx(
-        gear(off)["remaining_hours"]["p05"] - 200, abs=1
-    )
-    assert gear(watched)["remaining_hours"]["p50"] == gear(off)["remaining_hours"]["p50"]
+    assert (watched["assumed_hours"], off["assumed_hours"]) == (pytest.approx(200, rel=0.01), 0)
+    assert (watched["operating_hours"], gear(watched)["model_wear_mm"]) == (200, gear(off)["model_wear_mm"])
+    assert gear(watched)["wear_mm"] == pytest.approx(2 * gear(off)["wear_mm"], rel=0.01)
+    for bound, hours in gear(off)["remaining_hours"].items():
+        assert hours - gear(watched)["remaining_hours"][bound] == pytest.approx(
+            200, abs=100 if bound == "p95" else 10
+        )
     assert watched["utilisation"] == 1
     assert off["utilisation"] == pytest.approx(1 / 2, abs=0.03)
 
 
 def test_a_sample_from_2099_or_next_year_does_not_freeze_the_gearbox(site, monkeypatch):
-    monkeypatch.setattr("monitor.engine.wear.replay.now_us", lambda: round((START + 3 * HOUR) * 1e6))
+    monkeypatch.setattr("monitor.domain.clock_trust.now_us", lambda: round((START + 3 * HOUR) * 1e6))
     site.send("telemetry", [*steady(1), *steady(0, start=4070908800), *steady(0, start=START + 8760 * HOUR)])
     site.state()
     site.send("telemetry", steady(2))

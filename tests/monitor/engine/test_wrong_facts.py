@@ -11,8 +11,8 @@ YEAR = 365 * DAY
 def clock(monkeypatch):
     """Our own clock, in seconds, a month after START unless a test sets it."""
     now = [START + 30 * DAY]
-    for module in ("wear.replay", "alerts.conditions"):
-        monkeypatch.setattr(f"monitor.engine.{module}.now_us", lambda: round(now[0] * 1e6))
+    for module in ("domain.clock_trust", "engine.alerts.life", "store.registry"):
+        monkeypatch.setattr(f"monitor.{module}.now_us", lambda: round(now[0] * 1e6))
     return now
 
 

@@ -1,0 +1,180 @@
+"""Which part was in which position, and whose each reading is. A pure function of the records."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable
+from dataclasses import dataclass, field
+from itertools import groupby
+from typing import NamedTuple
+
+from monitor.domain.facts import Event, Inspection, Maintenance
+from monitor.times import FOREVER_US, iso
+
+# Of a part that was there before the records begin.
+BEFORE_RECORDS = 0
+
+
+class Position(NamedTuple):
+    gearbox: str
+    gear: str
+
+    def __str__(self) -> str:
+        return f"{self.gear} of {self.gearbox}"
+
+
+@dataclass(eq=False)
+class Fitting:
+    """One part in one position, for a span of time."""
+
+    position: Position
+    serial: str | None
+    fitted_us: int = BEFORE_RECORDS
+    removed_us: int = FOREVER_US
+    # The same part's fittings before and after this one.
+    earlier: "Fitting | None" = None
+    later: "Fitting | None" = None
+    # Its readings on the shelf: before its first fitting, and after this one.
+    read_before: list[Inspection] = field(default_factory=list)
+    read_after: list[Inspection] = field(default_factory=list)
+
+    def __str__(self) -> str:
+        since = f" since {iso(self.fitted_us)}" if self.fitted_us else ""
+        return f"{self.position}{since}"
+
+
+class Clash(NamedTuple):
+    """A record that cannot be true beside the fitting `holder`, and does not count."""
+
+    gearbox: str
+    event: Event
+    holder: Fitting
+    same_kind: bool = True
+
+    def __str__(self) -> str:
+        here, serial = Position(self.gearbox, self.event.gear), self.event.serial
+        if not self.same_kind:
+            return f"part {serial!r} was {self.holder.position}, and has other teeth than {here}"
+        return (
+            f"part {serial!r} cannot be {here} at {iso(self.event.time_us)}: it is {self.holder}. "
+            "Record what replaced it there first, or correct the serial"
+        )
+
+
+class Fittings:
+    """`kind_of` tells the positions that take the same part."""
+
+    def __init__(self, records: Iterable[tuple[str, Event]], kind_of: Callable[[Position], Hashable]) -> None:
+        self.at: dict[Position, list[Fitting]] = defaultdict(list)
+        self.of: dict[str, list[Fitting]] = defaultdict(list)
+        self.clashes: list[Clash] = []
+        self._kind_of = kind_of
+        changes: list[tuple[Position, Maintenance]] = []
+        readings: list[tuple[Position, Inspection]] = []
+        for gearbox, event in sorted(records, key=lambda each: (each[1].time_us, each[0], each[1].gear)):
+            position = Position(gearbox, event.gear)
+            if isinstance(event, Inspection):
+                readings += [(position, event)] * bool(event.serial)
+            elif event.action == "replace":
+                changes.append((position, event))
+            self.at[position] = [Fitting(position, None)]
+        names = _names(changes, readings)
+        for (position, fitted_us), serial in names.items():
+            if fitted_us == BEFORE_RECORDS and not self.of[serial]:
+                self._name(self.at[position][0], serial)
+        for _, together in groupby(changes, lambda change: change[1].time_us):
+            self._replace(dict(together), names)
+        for position, reading in readings:
+            self._place(position, reading)
+
+    def _name(self, fitting: Fitting, serial: str) -> None:
+        if past := self.of[serial]:
+            fitting.earlier, past[-1].later = past[-1], fitting
+        fitting.serial = serial
+        past.append(fitting)
+
+    def _replace(self, changes: dict[Position, Maintenance], names: dict[tuple[Position, int], str]) -> None:
+        """Changes at one time take all their parts out first, so that two gearboxes can swap."""
+        while clash := self._first_clash(changes):
+            self.clashes.append(clash)
+            del changes[Position(clash.gearbox, clash.event.gear)]
+        for position, change in changes.items():
+            self.at[position][-1].removed_us = change.time_us
+            self.at[position].append(Fitting(position, None, change.time_us))
+        for position, change in sorted(changes.items(), key=lambda each: each[1].serial is None):
+            serial = change.serial or names.get((position, change.time_us))
+            if serial and (change.serial or not self._obstacle(serial, position, ())):
+                self._name(self.at[position][-1], serial)
+
+    def _first_clash(self, changes: dict[Position, Maintenance]) -> Clash | None:
+        taken: dict[str, Fitting] = {}
+        for position, change in changes.items():
+            if change.serial:
+                if holder := taken.get(change.serial) or self._obstacle(change.serial, position, changes):
+                    same_kind = self._kind_of(holder.position) == self._kind_of(position)
+                    return Clash(
+                        position.gearbox, change, holder, same_kind or holder.removed_us == FOREVER_US
+                    )
+                taken[change.serial] = Fitting(position, change.serial, change.time_us)
+        return None
+
+    def _obstacle(self, serial: str, position: Position, emptied: Iterable[Position]) -> Fitting | None:
+        """The part's last fitting, if that keeps it from going in here."""
+        for last in self.of[serial][-1:]:
+            in_use = last.removed_us == FOREVER_US and last.position not in emptied
+            if in_use or self._kind_of(last.position) != self._kind_of(position):
+                return last
+        return None
+
+    def _place(self, position: Position, reading: Inspection) -> None:
+        fitting = self.owner(position, reading)
+        if fitting is None or (fitting.position == position and _holds(fitting, reading.time_us)):
+            return
+        if fitting.fitted_us < reading.time_us < fitting.removed_us:
+            self.clashes.append(Clash(position.gearbox, reading, fitting))
+        elif self._kind_of(fitting.position) != self._kind_of(position):
+            self.clashes.append(Clash(position.gearbox, reading, fitting, same_kind=False))
+        else:
+            shelved = reading.time_us >= fitting.removed_us
+            (fitting.read_after if shelved else fitting.read_before).append(reading)
+
+    def owner(self, position: Position, reading: Inspection) -> Fitting | None:
+        """The fitting that a reading counts for. None for a part that was never fitted.
+
+        Without a serial, a reading at the very time of a change is of the part that came out, unless it
+        is a baseline.
+        """
+        if reading.serial is None:
+            here = self.at.get(position) or [Fitting(position, None)]
+            return next(each for each in here if _holds(each, reading.time_us + reading.as_new))
+        its = self.of[reading.serial]
+        begun = [each for each in its if each.fitted_us < reading.time_us]
+        return begun[-1] if begun else next(iter(its), None)
+
+
+def _holds(fitting: Fitting, time_us: int) -> bool:
+    return fitting.fitted_us < time_us <= fitting.removed_us
+
+
+def _names(
+    changes: list[tuple[Position, Maintenance]], readings: list[tuple[Position, Inspection]]
+) -> dict[tuple[Position, int], str]:
+    """A part that went in without a serial gets that of its first reading, unless that is the next part's."""
+    changes_at = defaultdict(list)
+    for position, change in changes:
+        changes_at[position].append(change)
+    names: dict[tuple[Position, int], str] = {}
+    for position, reading in readings:
+        here = changes_at[position]
+        done = sum(change.time_us < reading.time_us + reading.as_new for change in here)
+        for at in (done, done + 1):
+            fitted_us = here[at - 1].time_us if at else BEFORE_RECORDS
+            near = here[max(at - 1, 0) : at + 1]
+            known = (here[at - 1].serial if at else None) or names.get((position, fitted_us))
+            if reading.serial in (known, *(change.serial for change in near)):
+                break
+            if known is None:
+                names[position, fitted_us] = str(reading.serial)
+                break
+            # At the time of a change, a serial that is not the old part's is the new one's.
+            if at == len(here) or here[at].time_us != reading.time_us:
+                break
+    return names

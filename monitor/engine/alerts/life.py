@@ -1,0 +1,121 @@
+"""The conditions about the end of a gear's life. While a gearbox is silent, they go by our own clock."""
+
+import math
+from collections.abc import Iterator
+
+from models.strength.worn_tooth import HARMLESS_WEAR_PCT
+from monitor.domain.reasons import LIMITS
+from monitor.engine.alerts.levels import CRITICAL, MARGIN, WARNING, Condition, level_of
+from monitor.engine.wear import usage
+from monitor.engine.wear.assessment import Assessment, GearOutlook, is_law_a_guess
+from monitor.engine.wear.clock import is_unobserved
+from monitor.times import DAY_US, HOUR_US, now_us
+
+_LIFE_MARGIN = 1.25
+# So short a record, with no daemon waiting for more, is a trial and no gearbox that fell silent.
+_TRIAL_US = 7 * DAY_US
+_REVIEW_EVERY_US = 6 * HOUR_US
+
+
+def life_conditions(assessment: Assessment, outlook: GearOutlook, silent: bool) -> Iterator[Condition]:
+    """`silent` is that a running daemon hears nothing of the gearbox."""
+    most = WARNING if is_law_a_guess(outlook.model) and not outlook.state.calibrated else CRITICAL
+    for each in (_remaining_life(assessment, outlook, silent), *_wear(outlook)):
+        yield each._replace(raises=min(each.raises, most), holds=min(each.holds, most))
+
+
+def _silent_share(assessment: Assessment, time_us: int) -> float:
+    """How much it is taken to run by then, if it stays silent."""
+    state = assessment.wear_state
+    if usage.is_parked(state) or not is_unobserved(state, assessment.gearbox.settings, time_us):
+        return 0.0
+    return usage.running_share(state, assessment.premises.habit) or 0.0
+
+
+def next_review_us(assessment: Assessment) -> int | None:
+    """When time alone may next change an alert."""
+    silent_after_us = round(assessment.gearbox.settings.unobserved_after_days * DAY_US)
+    review_us = max(now_us() + _REVIEW_EVERY_US, (assessment.wear_state.end_us or 0) + silent_after_us + 1)
+    return review_us if _silent_share(assessment, review_us) else None
+
+
+def _remaining_life(assessment: Assessment, outlook: GearOutlook, silent: bool) -> Condition:
+    limits, gear, state = assessment.gearbox.alerts, outlook.state, assessment.wear_state
+    life = gear.remaining_hours
+    hours, dated = (life.p50, outlook.dated.p50) if gear.needs_measuring else (life.p05, outlook.dated.p05)
+    # A parked machine may be back any day, and work as it did.
+    share = (
+        state.service_share
+        if usage.is_parked(state)
+        else usage.running_share(state, assessment.premises.habit)
+    )
+    share = share if state.active_us or not usage.is_parked(state) else None
+    since_hours = (
+        max(0, now_us() - (outlook.from_us or now_us())) / HOUR_US * _silent_share(assessment, now_us())
+    )
+
+    if (
+        not silent
+        and state.end_us
+        and state.clock_us
+        and state.clock_us - (state.first_fact_us or 0) < _TRIAL_US
+    ):
+        since_hours = 0.0
+
+    def level(margin: float, share: float | None) -> int:
+        def after(run_hours: float) -> int:
+            days = (dated - run_hours) / share / 24 if share else math.inf
+
+            def within(limit_hours: float, limit_days: float | None) -> bool:
+                by_days = limit_days is not None and days <= limit_days * margin
+                return by_days or hours - run_hours <= limit_hours * margin
+
+            return level_of(
+                within(limits.warning_hours, limits.warning_days),
+                within(limits.critical_below_hours, limits.critical_days),
+            )
+
+        # Without a daemon to say that it is silent, its data may only be waiting to be imported.
+        return max(after(0.0), min(after(since_hours), CRITICAL if silent or margin > 1 else WARNING))
+
+    raises, cause = level(1, share), f"its {LIMITS[gear.limited_by]}"
+    if life.p50 == 0:
+        text = f"{gear.id} has {'probably ' * (outlook.dated.p50 < 0)}reached {cause}."
+    else:
+        by = f", by {gear.due.p05}" if gear.due.p05 else ""
+        text = f"{gear.id} may reach {cause} in {life.p05:,.0f} operating hours{by} (likely {life.p50:,.0f})."
+    if since_hours >= 24:
+        text += f" That is as of its last data, and it may have run {since_hours:,.0f} hours since."
+    if not gear.calibrated and not outlook.life.is_measured:
+        basis = "the model and its sister gears" if gear.sisters else "the model alone"
+        text += f" This rests on {basis}: measure the gear, and have a spare ready."
+    elif gear.next_inspection.code == "unobserved" or since_hours > max(hours, 24):
+        text += " Measure it now, and have a spare ready."
+    else:
+        text += (
+            " Replace it at the next stop." if raises == CRITICAL else " Order a spare and plan the change."
+        )
+    holds = level(_LIFE_MARGIN, share and max(share, state.busiest_share))
+    return Condition(gear.id, "remaining_life", raises, holds, text)
+
+
+def _wear(outlook: GearOutlook) -> Iterator[Condition]:
+    gear, end_pct = outlook.state, outlook.model.thinning_limit_pct
+    act = "Replace it." if gear.calibrated else "This is the model's estimate: measure the gear now."
+    if gear.limited_by == "backlash" and gear.remaining_hours.p50 == 0:
+        text = f"The backlash of {gear.id} is past its limit of {outlook.model.backlash_limit_mm:g} mm."
+        yield Condition(
+            gear.id, "wear_limit", CRITICAL, CRITICAL, f"{text} Check the teeth and the bearings."
+        )
+    elif (limit_mm := gear.wear_limit_mm) is not None:
+        levels = (level_of(False, gear.wear_mm * margin >= limit_mm) for margin in (1, MARGIN))
+        text = f"{gear.id} is worn {gear.wear_mm:.2f} mm deep, and its limit is {limit_mm:g} mm. {act}"
+        yield Condition(gear.id, "wear_limit", next(levels), next(levels), text)
+    pct = gear.relative_wear_pct
+    levels = (level_of(pct * margin > HARMLESS_WEAR_PCT, pct * margin >= end_pct) for margin in (1, MARGIN))
+    text = f"The teeth of {gear.id} have lost {pct:.1f} % of their thickness (K_u {gear.k_u:.2f}). "
+    if pct >= end_pct:
+        text += f"That ends their life. {act}"
+    else:
+        text += f"They weaken from here: replace it before {end_pct:.3g} %."
+    yield Condition(gear.id, "worn_tooth", next(levels), next(levels), text)

@@ -1,0 +1,154 @@
+"""A gearbox's usual duty, which stands in for the time before its telemetry has shown it.
+
+It is learnt from the first weeks of telemetry, in steps, so that a history that rests on it is redone
+only a few times. No database here.
+"""
+
+import math
+from collections.abc import Sequence
+from statistics import median
+
+import msgspec
+import numpy as np
+
+from models.arrays import COAST, DRIVE, WEAR, Floats
+from models.train.gearbox import GearboxModel
+from monitor.config.schema import GearboxSettings
+from monitor.domain.reasons import Basis
+from monitor.engine.duty.hourly import pack_exposure, unpack_exposure
+from monitor.store.duty import DutyHour
+from monitor.times import DAY_US, HOUR_US, SECOND_US
+
+# The habit is learnt anew when so many hours with telemetry are complete.
+STEPS_HOURS = (1, 2, 4, 8, 12, *range(24, 169, 24), 336, 504, 672, 1008, 1344, 1680, 2016)
+GUESSED_SHARE = 0.5
+# With this much time seen, and this much running, nothing but its own telemetry counts.
+KNOWN_AFTER_S, LOAD_KNOWN_AFTER_S = 7 * 86400, 24 * 3600
+# How far off the share of time spent running may be, as the log of a ratio.
+_SHARE_DOUBT: dict[Basis, float] = {"habit": 0.1, "hours_per_day": 0.2, "sisters": 0.3, "guess": 0.5}
+_IDLE_FLANK_SHARE = 0.05
+
+
+class Seen(msgspec.Struct, frozen=True):
+    """What a gearbox's first telemetry and first meter readings add up to."""
+
+    design_key: str = ""
+    seen_s: float = 0.0
+    running_s: float = 0.0
+    turns: float = 0.0
+    exposure: bytes = b""
+    from_us: int = 0
+    until_us: int = 0
+    # No earlier than this can the next step be complete. None after the last.
+    next_step_us: int | None = 0
+    # An engine's hour meter counts idling too.
+    running_per_meter_hour: float = 1.0
+    metered_s: float = 0.0
+    metered_running_s: float = 0.0
+    metered_turns: float = 0.0
+
+
+class Habit(msgspec.Struct, frozen=True):
+    share: float
+    share_doubt: float
+    basis: Basis
+    speed_rpm: float
+    packed_exposure: bytes
+    load_is_known: bool
+    # From here on the telemetry so far knows at least as much.
+    until_us: int
+    running_per_meter_hour: float
+
+    def exposure_per_hour(self, model: GearboxModel) -> Floats:
+        return _unpacked(self.packed_exposure, model)
+
+
+def _unpacked(exposure: bytes, model: GearboxModel) -> Floats:
+    return np.frombuffer(exposure, "<f8").reshape(model.rated_exposure_per_hour.shape)
+
+
+def learn(hours: Sequence[DutyHour], settings: GearboxSettings, gears: int) -> Seen:
+    """From the gearbox's first hours that have telemetry, of which the last may still grow."""
+    starts = sorted({hour.start_us // HOUR_US for hour in hours})
+    done = max((step for step in STEPS_HOURS if step < len(starts)), default=0)
+    coming = next((step for step in STEPS_HOURS if step > done), None)
+    next_us = (max(starts, default=0) + coming + 1 - len(starts)) * HOUR_US if coming else None
+    if not done:
+        return Seen(next_step_us=next_us)
+    taken = [hour for hour in hours if hour.start_us // HOUR_US < starts[done]]
+    seen_s = 0.0
+    for hour, following in zip(taken, hours[1:], strict=False):
+        silence_us = following.begin_us - hour.end_us
+        stood = not hour.detail.carry.running and silence_us <= settings.unobserved_after_days * DAY_US
+        seen_s += (
+            hour.end_us - hour.begin_us + silence_us * (stood or settings.silence_means_off)
+        ) / SECOND_US
+        seen_s -= hour.unobserved_s * (not settings.silence_means_off)
+    return Seen(
+        seen_s=seen_s,
+        running_s=sum(hour.operating_s - hour.detail.unusable_s for hour in taken),
+        turns=sum(hour.revolutions for hour in taken),
+        exposure=pack_exposure(unpack_exposure(taken, gears).sum(axis=0)),
+        from_us=taken[0].begin_us,
+        until_us=hours[len(taken)].begin_us,
+        next_step_us=next_us,
+    )
+
+
+def teaches_sisters(seen: Seen) -> bool:
+    return seen.seen_s + seen.metered_s >= KNOWN_AFTER_S and _running_s(seen, 1.0) > 0
+
+
+def usual_duty(
+    own: Seen, sisters: Sequence[Seen], settings: GearboxSettings, model: GearboxModel, coast_read: set[int]
+) -> Habit:
+    """Its own, filled up with what is known otherwise. `coast_read` are the gears worn on that flank."""
+    rated_rpm = model.design.rated_speed_rpm
+    loaded = [each for each in sisters if each.running_s >= LOAD_KNOWN_AFTER_S]
+    exposure, speed_rpm = model.rated_exposure_per_hour, rated_rpm
+    if loaded:
+        exposure = np.mean(
+            [_unpacked(each.exposure, model) * 3600 / each.running_s for each in loaded], axis=0
+        )
+        speed_rpm = median(each.turns * 60 / each.running_s for each in loaded)
+    if own.running_s > 0:
+        lacking_s = max(0.0, 1 - own.running_s / LOAD_KNOWN_AFTER_S) * 3600
+        exposure = (_unpacked(own.exposure, model) * 3600 + lacking_s * exposure) / (
+            own.running_s + lacking_s
+        )
+        speed_rpm = (own.turns * 60 + lacking_s * speed_rpm) / (own.running_s + lacking_s)
+    if any(exposure[at, COAST, WEAR] < _IDLE_FLANK_SHARE * exposure[at, DRIVE, WEAR] for at in coast_read):
+        exposure = (exposure + exposure[:, ::-1]) / 2
+
+    basis: Basis = "hours_per_day" if settings.hours_per_day else "sisters" if sisters else "guess"
+    share = (settings.hours_per_day or 0) / 24 or GUESSED_SHARE
+    if basis == "sisters":
+        share = median(
+            _running_s(each, each.turns * 60 / each.running_s if each.running_s else speed_rpm)
+            / (each.seen_s + each.metered_s)
+            for each in sisters
+        )
+    doubt = _SHARE_DOUBT[basis]
+    if running_s := _running_s(own, speed_rpm):
+        seen_s = own.seen_s + own.metered_s
+        lacking_s = max(0.0, KNOWN_AFTER_S - seen_s) / 3
+        share = (running_s + lacking_s * share) / (seen_s + lacking_s)
+        doubt = math.hypot(
+            _SHARE_DOUBT["habit"], doubt / math.sqrt(1 + 4 * seen_s / KNOWN_AFTER_S) * bool(lacking_s)
+        )
+        basis = "habit" if seen_s > lacking_s else basis
+    return Habit(
+        share=min(share, 1.0),
+        share_doubt=doubt,
+        basis=basis,
+        speed_rpm=speed_rpm,
+        packed_exposure=pack_exposure(exposure),
+        load_is_known=own.running_s >= LOAD_KNOWN_AFTER_S,
+        until_us=own.until_us,
+        running_per_meter_hour=own.running_per_meter_hour,
+    )
+
+
+def _running_s(seen: Seen, speed_rpm: float) -> float:
+    metered_s = seen.metered_running_s * seen.running_per_meter_hour + seen.metered_turns * 60 / speed_rpm
+    return seen.running_s + metered_s

@@ -1,0 +1,180 @@
+"""What each method of measuring says of a part's wear. No database here."""
+
+from contextlib import suppress
+from statistics import fmean
+
+import numpy as np
+from msgspec.structs import replace
+
+from models.arrays import Floats
+from models.train.gear import GearModel
+from models.train.gearbox import GearboxModel
+from monitor.domain.facts import Inspection
+from monitor.domain.measurements import METHODS, Measurement
+from monitor.engine.wear import estimates, readings
+from monitor.engine.wear.premises import Premises
+from monitor.engine.wear.state import FlankReading, Life, WearState
+
+# The error in sharing backlash between two gears, as a part of the lesser share.
+_SHARING_DOUBT = 0.15
+# A baseline shows a new part only while the clock is within this share of the limit.
+_STILL_NEW = 0.002
+_MOST_POINTS = 30
+
+
+def add_inspection(
+    state: WearState,
+    model: GearboxModel,
+    index: int,
+    inspection: Inspection,
+    premises: Premises,
+    *,
+    in_mesh: bool = True,
+) -> None:
+    life, gear = state.lives[index], model.gears[index]
+    baselines = premises.part(gear.id, life.fitted_us).baselines
+    for measurement in inspection.measurements:
+        target = METHODS[measurement.method].target
+        if target == "mesh":
+            if in_mesh:
+                _add_backlash(state, model, index, inspection, measurement.value, premises)
+        elif target == "gear":
+            _add_pitted_area(state, index, measurement.value)
+        elif not inspection.as_new or (
+            not any(life.points) and state.clock[index].max() <= _STILL_NEW * gear.end_depth_mm
+        ):
+            # A gauge that no longer fits a corrected design says nothing.
+            with suppress(ValueError):
+                _add_wear(state, gear, index, inspection, measurement, baselines)
+    pitted_pct = inspection.value("pitted_area")
+    if inspection.pitting or pitted_pct:
+        life.pitted, life.pits_seen_s = True, life.counters.running_s
+    elif inspection.pitting is not None or pitted_pct is not None:
+        life.damage_seen_sound, life.sound_at_mm = max(life.pitting_damage), _both_mm(state, index)
+
+
+def forget_unseen_past(state: WearState, index: int) -> Floats:
+    """A part's first measurement gives its level, and no rate: it may have been changed without a record.
+
+    Returns how far that sets its clock (flank) back.
+    """
+    life, before_mm = state.lives[index], state.clock[index].max(axis=1)
+    if life.unseen_s and state.assumed_depth is not None:
+        kept = 1 - life.unseen_s / life.assumed_s
+        state.assumed_depth[index] -= (1 - kept) * (state.assumed_depth[index] - state.depth[index])
+        life.unseen_s = 0.0
+    return np.asarray(before_mm - state.clock[index].max(axis=1))
+
+
+def _both_mm(state: WearState, index: int) -> float:
+    return float(state.clock[index].max(axis=1).sum())
+
+
+def _reading(state: WearState, index: int, inspection: Inspection) -> FlankReading:
+    """All but the flank's clock and its wear."""
+    forget_unseen_past(state, index)
+    life = state.lives[index]
+    life.known_at_us, life.trail = max(inspection.time_us, life.known_at_us or 0), []
+    return FlankReading(
+        inspection.time_us, 0.0, 0.0, inspection.sigma_mm, inspection.id, life.counters, inspection.tooth
+    )
+
+
+def _add_wear(
+    state: WearState,
+    gear: GearModel,
+    index: int,
+    inspection: Inspection,
+    measurement: Measurement,
+    baselines: tuple[Inspection, ...],
+) -> None:
+    life, (method, value, setting) = state.lives[index], measurement
+    alike = [
+        each
+        for baseline in baselines
+        for each in baseline.measurements
+        if METHODS[each.method].target == METHODS[method].target
+    ]
+    alike = [each for each in alike if (each.method, each.setting) == (method, setting)] or alike
+    if METHODS[method].target == "flank":
+        reading = _reading(state, index, inspection)
+        wear_mm = value - fmean([each.value for each in alike] or [0.0])
+        readings.add_depth(
+            life, gear, state.clock[index].max(axis=1), replace(reading, wear_mm=wear_mm), inspection.flank
+        )
+        return
+    thinning_mm = gear.thinning_mm(method, value, setting)
+    new_mm = fmean([gear.thinning_mm(*each) for each in alike] or [gear.gear.thickness_allowance_mm or 0.0])
+    nudge_mm = 1e-3
+    gain = abs(gear.thinning_mm(method, value - nudge_mm, setting) - thinning_mm) / nudge_mm
+    reading = replace(
+        _reading(state, index, inspection),
+        wear_mm=(thinning_mm - new_mm) * gear.depth_per_thinning,
+        sigma_mm=inspection.sigma_mm and inspection.sigma_mm * gain * gear.depth_per_thinning,
+    )
+    readings.add_thinning(life, gear, state.clock[index].max(axis=1), reading)
+
+
+def _add_pitted_area(state: WearState, index: int, pitted_pct: float) -> None:
+    if pitted_pct > 0:
+        forget_unseen_past(state, index)
+        _add_worst(state.lives[index].pitted_pct, _both_mm(state, index), pitted_pct)
+
+
+def _add_worst(series: list[tuple[float, float]], clock_mm: float, value: float) -> None:
+    """Readings with next to no running between them are one visit."""
+    if series and clock_mm <= 1.002 * series[-1][0] + 1e-4:
+        series[-1] = (series[-1][0], max(value, series[-1][1]))
+    else:
+        series.append((clock_mm, value))
+        del series[1 : max(1, len(series) - _MOST_POINTS)]
+
+
+def _add_backlash(
+    state: WearState,
+    model: GearboxModel,
+    index: int,
+    inspection: Inspection,
+    value_mm: float,
+    premises: Premises,
+) -> None:
+    def mesh_of(reading: Inspection) -> set[str]:
+        mates = (
+            model.gears[model.gear_ids.index(reading.gear)].mates if reading.gear in model.gear_ids else ("",)
+        )
+        return {reading.gear, reading.mate or mates[0]}
+
+    mesh = mesh_of(inspection)
+    pair = [at for at, gear in enumerate(model.gear_ids) if gear in mesh]
+    if len(pair) < 2:
+        return
+    baselines = [each for each in premises.backlash_baselines if mesh_of(each) == mesh]
+    for at, mate in (pair, pair[::-1]):
+        forget_unseen_past(state, at)
+        series = state.lives[at].backlash_mm.setdefault(model.gear_ids[mate], [])
+        if not (inspection.as_new and series):
+            _add_worst(series, _both_mm(state, at), value_mm)
+        state.lives[at].lacks_baseline = not baselines
+    if not baselines or inspection.as_new:
+        return
+    baseline = [baselines[0], *(each for each in baselines if each.time_us <= inspection.time_us)][-1]
+    thinning_mm = (value_mm - (baseline.value("backlash") or 0)) / model.gears[index].backlash_per_thinning
+    shares = np.array([_thinning_so_far(state.lives[at], model, at, state.clock[at]) for at in pair])
+    shares /= shares.sum()
+    for at, share in zip(pair, shares.tolist(), strict=True):
+        gear = model.gears[at]
+        gauge_mm = (inspection.sigma_mm or 0.01 * gear.end_depth_mm) * share
+        reading = replace(
+            _reading(state, at, inspection),
+            wear_mm=thinning_mm * share * gear.depth_per_thinning,
+            sigma_mm=float(np.hypot(gauge_mm, _SHARING_DOUBT * shares.min() * thinning_mm)),
+            from_backlash=True,
+        )
+        readings.add_thinning(state.lives[at], gear, state.clock[at].max(axis=1), reading)
+
+
+def _thinning_so_far(life: Life, model: GearboxModel, index: int, clock: Floats) -> float:
+    """With an hour at the rating, which decides where neither gear has run."""
+    gear, hour = model.gears[index], model.advance(model.new_depth(), model.rated_exposure_per_hour)[index]
+    wear_mm = estimates.own_wear_mm(life, gear, clock.max(axis=1)[None])
+    return float(wear_mm.sum() + hour.max()) / gear.depth_per_thinning

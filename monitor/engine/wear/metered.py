@@ -1,0 +1,82 @@
+"""The running that a gearbox's meters show and its telemetry does not."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.config.schema import Gearbox
+from monitor.domain.facts import Meter, MeterReading
+from monitor.engine.wear.habit import Habit
+from monitor.engine.wear.meters import NEIGHBOURS, Advance, MeterFault, Span, advances
+from monitor.store import Connection, duty, meters
+from monitor.times import SECOND_US
+
+# An odometer that moves faster than this many times the rated speed, day and night, is misread.
+_FASTEST_TIMES_RATING = 5
+# Kilometres become hours at the usual speed, which may be too low: wear goes by the turns.
+_MOST_ODOMETER_SHARE = 3.0
+
+
+class Metered(NamedTuple):
+    # For each meter, the hour meter first.
+    spans: list[list[Span]]
+    readings: list[MeterReading]
+    faults: list[MeterFault]
+
+
+def km_per_input_turn(gearbox: Gearbox) -> float | None:
+    diameter_mm = gearbox.settings.wheel_diameter_mm
+    return diameter_mm and math.pi * diameter_mm / 1e6 / gearbox.design.ratio
+
+
+def meter_advances(
+    gearbox: Gearbox, meter: Meter, readings: list[MeterReading]
+) -> tuple[list[Advance], list[MeterFault]]:
+    """In seconds; or, of an odometer, in turns of the input shaft. That takes a wheel's diameter."""
+    if meter == "hour_meter":
+        most_per_hour, worth = 1.0, 3600.0
+    elif km := km_per_input_turn(gearbox):
+        most_per_hour, worth = _FASTEST_TIMES_RATING * gearbox.design.rated_speed_rpm * 60 * km, 1 / km
+    else:
+        return [], []
+    found, faults = advances(readings, most_per_hour)
+    return [each._replace(amount=each.amount * worth) for each in found], faults
+
+
+def load_metered(
+    connection: Connection, gearbox: Gearbox, habit: Habit, which: list[Meter], from_us: int, to_us: int
+) -> Metered:
+    metered = Metered([], [], [])
+    for meter in sorted(which):
+        readings = meters.load(connection, gearbox.id, meter, from_us, to_us, NEIGHBOURS)
+        found, faults = meter_advances(gearbox, meter, readings)
+        metered.readings.extend(readings)
+        metered.faults.extend(faults)
+        if found := [each for each in found if each.to_us > from_us and each.from_us < to_us]:
+            metered.spans.append(_spans(connection, gearbox, habit, meter, found))
+    return metered
+
+
+def _spans(
+    connection: Connection, gearbox: Gearbox, habit: Habit, meter: Meter, found: list[Advance]
+) -> list[Span]:
+    from_us, to_us, amount = (np.array(column) for column in zip(*found, strict=True))
+    begin_us, end_us, *totals = duty.totals(connection, gearbox.id, found[0].from_us, found[-1].to_us)
+    # What each stored hour holds is taken as spread evenly over it.
+    edges_us = np.append(0, np.column_stack([begin_us, np.maximum(end_us, begin_us + 1)]))
+
+    def within(values: np.ndarray) -> np.ndarray:
+        sums = np.repeat(np.append(0, np.cumsum(values)), 2)[:-1]
+        return np.asarray(np.interp(to_us, edges_us, sums) - np.interp(from_us, edges_us, sums))
+
+    covered_s, operating_s, turns = map(within, totals)
+    holes_s = (to_us - from_us) / SECOND_US - covered_s
+    if meter == "hour_meter":
+        unseen_s, most = amount * habit.running_per_meter_hour - operating_s, 1.0
+    else:
+        unseen_s, most = (amount - turns) / habit.speed_rpm * 60, _MOST_ODOMETER_SHARE
+    shares = np.clip(unseen_s / np.maximum(holes_s, 1), 0, most) * (holes_s > gearbox.settings.max_gap_s)
+    return [
+        Span(*span) for span in zip(from_us.tolist(), to_us.tolist(), shares.round(9).tolist(), strict=True)
+    ]

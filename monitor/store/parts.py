@@ -1,0 +1,88 @@
+"""The records that say where parts are, and what a part takes from one fitting to the next."""
+
+from collections.abc import Collection, Hashable, Sequence
+from functools import cache
+
+from sqlalchemy import ColumnElement, Connection, select, union
+
+from monitor.domain.facts import Event, Inspection
+from monitor.domain.parts import Clash, Fitting, Fittings, Position
+from monitor.errors import Refused
+from monitor.store import events, registry
+from monitor.store.tables import inspections, lives, maintenance
+
+
+def records(connection: Connection, ids: Collection[str]) -> list[tuple[str, Event]]:
+    """Their changes, their baselines and their readings that name a part."""
+    telling: ColumnElement[bool] = inspections.c.serial.is_not(None) | inspections.c.as_new
+    return events.of_gearboxes(connection, ids, telling)
+
+
+def with_neighbours(connection: Connection, own: list[tuple[str, Event]]) -> list[tuple[str, Event]]:
+    """Those records, and those of each other gearbox that names one of their parts."""
+    if not (serials := {event.serial for _, event in own if event.serial}):
+        return own
+    naming = (
+        select(table.c.gearbox).where(table.c.serial.in_(serials), table.c.withdrawn_us.is_(None))
+        for table in (inspections, maintenance)
+    )
+    others = set(connection.scalars(union(*naming))) - {gearbox for gearbox, _ in own}
+    return own + records(connection, others) if others else own
+
+
+def fittings_from(connection: Connection, known: list[tuple[str, Event]]) -> Fittings:
+    @cache
+    def kind_of(position: Position) -> Hashable:
+        design = registry.load_spec(connection, position.gearbox).design
+        for stage in design.stages:
+            for gear_id, gear in zip(stage.gear_ids, stage.gears, strict=True):
+                if gear_id == position.gear:
+                    return gear.teeth, round(stage.module_mm, 2)
+        return None
+
+    return Fittings(known, kind_of)
+
+
+def fittings(connection: Connection, ids: Collection[str]) -> Fittings:
+    return fittings_from(connection, with_neighbours(connection, records(connection, ids)))
+
+
+def owner_of(connection: Connection, gearbox: str, reading: Inspection) -> Fitting | None:
+    """The fitting that a stored reading counts for, or None for a spare that was never fitted."""
+    return fittings(connection, [gearbox]).owner(Position(gearbox, reading.gear), reading)
+
+
+def clashes(connection: Connection, stored: Sequence[tuple[str, Event]]) -> list[Clash]:
+    """Where records that were just stored put one part in two places."""
+    named = {(gearbox, event.gear, event.time_us, event.serial) for gearbox, event in stored if event.serial}
+    if not named:
+        return []
+    return [
+        clash
+        for clash in fittings(connection, {key[0] for key in named}).clashes
+        if (clash.gearbox, clash.event.gear, clash.event.time_us, clash.event.serial) in named
+        or any(
+            clash.holder.position == (gearbox, gear)
+            and clash.holder.serial == serial
+            and clash.holder.fitted_us == time_us
+            for gearbox, gear, time_us, serial in named
+        )
+    ]
+
+
+def refuse_clashes(connection: Connection, stored: Sequence[tuple[str, Event]]) -> None:
+    """Call it in the transaction that stored them, which the error then undoes."""
+    if found := clashes(connection, stored):
+        raise Refused(str(found[0]))
+
+
+def handover(connection: Connection, fitting: Fitting) -> bytes | None:
+    """The part's state when that fitting ended. None until its gearbox has been computed that far."""
+    ended = select(lives.c.handover).filter_by(
+        gearbox=fitting.position.gearbox,
+        gear=fitting.position.gear,
+        serial=fitting.serial,
+        removed_us=fitting.removed_us,
+    )
+    found: bytes | None = connection.scalar(ended)
+    return found

@@ -1,0 +1,28 @@
+"""Each gearbox's premises, and the habit that its sisters may go by."""
+
+from sqlalchemy import Connection, bindparam, select
+
+from monitor.store.database import upsert
+from monitor.store.tables import gearboxes, premises
+
+_OF = select(premises.c.premises).where(premises.c.gearbox == bindparam("gearbox"))
+
+
+def load(connection: Connection, gearbox: str) -> bytes | None:
+    packed: bytes | None = connection.scalar(_OF, {"gearbox": gearbox})
+    return packed
+
+
+def save(connection: Connection, gearbox: str, packed: bytes, habit: bytes | None) -> None:
+    upsert(connection, premises, [{"gearbox": gearbox, "premises": packed, "habit": habit}])
+
+
+def habits(connection: Connection, design_key: str, most: int) -> list[tuple[str, bytes]]:
+    """Of the first gearboxes of that design that have one."""
+    found = (
+        select(premises.c.gearbox, premises.c.habit)
+        .join(gearboxes, gearboxes.c.id == premises.c.gearbox)
+        .where(gearboxes.c.design_key == design_key, premises.c.habit.is_not(None))
+        .order_by(premises.c.habit)
+    )
+    return [(gearbox, habit) for gearbox, habit in connection.execute(found.limit(most))]
