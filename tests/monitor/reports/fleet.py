@@ -61,7 +61,7 @@ def fill(site):
         "siding/telemetry": [
             *running(-30, 1, 670, 400),
             *running(-30 + 2 / 24, 0, 0, 0),
-            *running(0, 0, 0, 0),
+            *steady(27 * 24, 0, 0, start=at(-27), step_s=3 * DAY),
         ],
     }
     site.send_all([(f"gearwatch/{topic}", payload) for topic, payload in messages.items()])
