@@ -4,7 +4,7 @@ import os
 import sys
 from importlib import import_module
 
-DEFAULT = ("intake", "files", "footprint", "growth")
+DEFAULT = ("intake", "sources", "files", "footprint", "growth")
 OTHERS = ("tables", "forecast", "lives", "depots", "dashboard", "fleet")
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -50,8 +50,9 @@ def packet(kind, body):
 def encode(messages):
     """PUBLISH packets at QoS 1."""
     return [
-        packet(0x32, len(topic).to_bytes(2) + topic.encode() + (n % 65535 + 1).to_bytes(2) + payload.encode())
+        packet(0x32, len(topic).to_bytes(2) + topic.encode() + (n % 65535 + 1).to_bytes(2) + body)
         for n, (topic, payload) in enumerate(messages)
+        for body in [payload if isinstance(payload, bytes) else payload.encode()]
     ]
 
 
@@ -92,7 +93,7 @@ def rival(*arguments):
 class Rig:
     """The daemon with durable commits, all models and the dashboard on."""
 
-    def __init__(self, gearboxes, protocol="5", window=None, database=None):
+    def __init__(self, gearboxes, protocol="5", window=None, database=None, sources=""):
         self.gearboxes, self._stack = gearboxes, ExitStack()
         self.broker = self._stack.enter_context(broker())
         self.site = Site(self.broker.folder.parent / "site", database or "sqlite:///gearwatch.db")
@@ -103,7 +104,7 @@ class Rig:
                 self._stack.enter_context(rival("window", self.broker.port, window)).readline()
             )
         http = f'listen = "127.0.0.1:{self.http_port}"'
-        self.site.configure(fleet(gearboxes), mqtt=f'protocol = "{protocol}"', http=http)
+        self.site.configure(fleet(gearboxes) + sources, mqtt=f'protocol = "{protocol}"', http=http)
         self.peer = Peer(self.broker.port, ["gearwatch/+/state"])
         self._stack.callback(self.peer.close)
         self._samples = {}

@@ -3,14 +3,12 @@
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 
 from monitor.errors import Refused
-from monitor.times import from_datetime, from_unix, now_us, parse_time, to_datetime
+from monitor.times import from_datetime, now_us, parse_time, to_datetime
 
 
 def read_time(sent: object, pattern: str | None, zone: tzinfo) -> int:
-    if pattern is None and (type(sent) is int or type(sent) is float):
-        return from_unix(sent)
     time_us = _parse(sent, pattern, zone)
-    if pattern is None and str(sent).endswith("Z"):
+    if pattern is None and (not isinstance(sent, str) or sent.endswith("Z")):
         return time_us
     # When clocks go back, an hour of local times comes twice. Live data tells which by when it arrives.
     late_us = now_us() - time_us

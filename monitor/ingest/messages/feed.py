@@ -24,6 +24,11 @@ _markers = lru_cache(maxsize=256)(Markers)
 class Tap:
     """One quantity of one source."""
 
+    __slots__ = (
+        *("_conversion", "_gain", "_markers", "_may_wrap", "_offset", "_wrapped", "channel", "feed", "gear"),
+        *("holds", "index", "quality", "quantity", "signal", "slot", "tells"),
+    )
+
     def __init__(self, feed: "Feed", index: int, quantity: str, signal: Signal) -> None:
         source = feed.source
         self.feed, self.index, self.quantity, self.signal = feed, index, quantity, signal
@@ -40,18 +45,15 @@ class Tap:
             self.tells = KNOWS_DUTY
         self.quality = Quality(signal.good or source.good)
         markers = _markers(source.missing)
-        self._conversion = Conversion(quantity, *signal.scaling(quantity), markers, signal.signed_bits)
-        self._gain, self._offset, self._markers = (
-            self._conversion.gain,
-            self._conversion.offset,
-            markers.numbers,
-        )
+        self._gain, self._offset = signal.scaling(quantity)
+        self._conversion = Conversion(quantity, self._gain, self._offset, markers, signal.signed_bits)
+        self._markers = markers.numbers
         self._may_wrap, self._wrapped = self.holds and not signal.signed_bits, 0
 
     def read(self, sent: Any, name: str, message: Message) -> float:
         """In our unit, or MISSING. `name` is the gearbox's or the group's."""
-        if type(sent) in (float, int) and 0 <= sent < _SIGN_BIT and sent not in self._markers:
-            return sent * self._gain + self._offset  # type: ignore[no-any-return]
+        if (type(sent) is float or type(sent) is int) and 0 <= sent < _SIGN_BIT and sent not in self._markers:
+            return sent * self._gain + self._offset
         try:
             value = MISSING if sent is None else self._conversion.value(sent)
             if self._may_wrap and value != MISSING:

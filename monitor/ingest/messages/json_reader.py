@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import tzinfo
+from operator import itemgetter
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -18,7 +19,7 @@ from monitor.ingest.messages.paths import Path, path_of
 from monitor.ingest.messages.payloads import read_json
 from monitor.ingest.messages.recorder import Recorder, Rows
 from monitor.ingest.messages.steady import SIGN_OF_LIFE_EVERY_US
-from monitor.times import now_us
+from monitor.times import from_unix, now_us
 
 _LONGEST_WORD = 100
 
@@ -178,6 +179,7 @@ class Shape:
         document: Any,
         item_us: int,
     ) -> None:
+        is_flagged = self._quality or self._own_quality
         for tap, point in points:
             name = gearbox or tap.feed.name or ""
             if type(point) is list and len(point) <= 1:
@@ -195,9 +197,7 @@ class Shape:
                 message.refuse(str(refusal), name)
                 continue
             try:
-                if (self._quality or self._own_quality) and not self._is_good(
-                    tap, message, point, item, document
-                ):
+                if is_flagged and not self._is_good(tap, message, point, item, document):
                     point = None
                 elif is_object and self._value:
                     whole, point = point, self._value.find(point)
@@ -206,13 +206,18 @@ class Shape:
             except Refused as refusal:
                 message.refuse(str(refusal), name)
                 point = None
-            number, row = tap.read(point, name, message), rows.setdefault((time_us, tap.feed, name), {})
+            number = tap.read(point, name, message)
+            if (row := rows.get(key := (time_us, tap.feed, name))) is None:
+                rows[key] = {tap: number}
             # As in the engine, the first good value of a time wins. Without times, the last one does.
-            if not self._time or row.get(tap, MISSING) == MISSING:
+            elif tap not in row or row[tap] == MISSING or not self._time:
                 row[tap] = number
 
     def _time_us(self, *scopes: Any) -> int:
         assert self._time
+        sent = self._time.find(scopes[0]) if type(scopes[0]) is dict else None
+        if (type(sent) is float or type(sent) is int) and self._source.time_format is None:
+            return from_unix(sent)
         if (sent := self._time.nearest(*scopes)) is None:
             raise Refused(f"no time at {self._time.text!r}")
         return read_time(sent, self._source.time_format, self._zone)
@@ -240,7 +245,7 @@ class Shape:
 
     def _add_signs_of_life(self, message: Message, rows: Rows, signs: list[tuple[int, str | None]]) -> None:
         """The sender vouches for all that it has said, through any of these sources."""
-        for time_us, gearbox in sorted(signs, key=lambda sign: sign[0]):
+        for time_us, gearbox in sorted(signs, key=itemgetter(0)):
             is_ours = gearbox in message.intake.gearboxes if gearbox else self.first.name
             if is_ours and not 0 <= time_us - self._shown_us.get(gearbox, 0) < SIGN_OF_LIFE_EVERY_US:
                 self._shown_us[gearbox] = time_us

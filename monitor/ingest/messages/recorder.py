@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from operator import itemgetter
 
 from monitor.config.sources import METER_QUANTITIES, WHEEL_MM
 from monitor.domain.channels import BY_KIND, SPEED
@@ -29,7 +30,7 @@ class Recorder:
 
     def record(self, rows: Rows, message: Message, *, current: bool = True) -> None:
         """A row without values is a sign of life. History, which is not `current`, says nothing of now."""
-        for key in sorted(rows, key=lambda key: key[0]) if len(rows) > 1 else rows:
+        for key in sorted(rows, key=itemgetter(0)) if len(rows) > 1 else rows:
             time_us, feed, name = key
             try:
                 if feed.on_change and current:

@@ -16,6 +16,7 @@ from monitor.ingest.messages.topics import FilterTree, without_repeats
 
 if TYPE_CHECKING:
     from monitor.ingest.messages.json_reader import Readers, Shape
+    from monitor.ingest.messages.sparkplug import Address
 
 log = logging.getLogger(__name__)
 
@@ -29,8 +30,7 @@ _MOST_TOLD = 200
 
 class _Route(NamedTuple):
     json: "Readers"
-    # The topic's levels, if Sparkplug sources hear it.
-    sparkplug: list[str] | None
+    sparkplug: "Address | None"
     # Sources hear it, but none maps the tag that it names.
     is_unmapped: bool
     # It may be one of our own topics, and no source reads that in its own shape.
@@ -123,7 +123,10 @@ class Router:
             for feed in (shape.first for shape in shapes)
         )
         route = _Route(
-            readers, levels if self._nodes.covering(levels) else None, bool(shapes) and not readers, is_native
+            readers,
+            self._sparkplug.address(levels) if self._nodes.covering(levels) else None,
+            bool(shapes) and not readers,
+            is_native,
         )
         if len(self._routes) < self._most_routes and len(topic) <= _LONGEST_KEPT_TOPIC:
             self._routes[topic] = route
@@ -147,7 +150,7 @@ class Router:
         if self.explain:
             for remark in (*(message.remarks or ()), *message.hints):
                 self.explain(remark)
-        else:
+        elif message.hints:
             for hint in message.hints:
                 if hint not in self._told:
                     self._told.add(hint)

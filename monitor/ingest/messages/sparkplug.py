@@ -7,15 +7,15 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 from monitor.config.sources import SPARKPLUG
-from monitor.domain.clock_trust import latest_us
+from monitor.domain.clock_trust import is_ahead, latest_us
 from monitor.domain.facts import MISSING
 from monitor.errors import Refused, printable
 from monitor.ingest.intake import Intake
-from monitor.ingest.mapping import Quality
 from monitor.ingest.messages import sparkplug_wire as wire
 from monitor.ingest.messages.feed import Feed, Tap
 from monitor.ingest.messages.message import Message
 from monitor.ingest.messages.recorder import Recorder, Rows
+from monitor.ingest.messages.sparkplug_metrics import Readers
 from monitor.ingest.messages.sparkplug_nodes import Catalogue, Node, Nodes, birth_of
 from monitor.ingest.messages.steady import SIGN_OF_LIFE_EVERY_US
 from monitor.ingest.messages.topics import FilterTree
@@ -26,23 +26,15 @@ REBIRTH_EVERY_S = 60
 _LONGEST_TOPIC = 500
 _KNOWN_DEVICES = 20_000
 _LEVELS = {"NBIRTH": 4, "NDATA": 4, "NDEATH": 4, "DBIRTH": 5, "DDATA": 5, "DDEATH": 5}
-_USUAL_QUALITY = Quality()
 
 log = logging.getLogger(__name__)
 
 
-class Readers(NamedTuple):
-    """The sources that read a device, each with the gearbox or group that it feeds."""
-
-    ours: list[tuple[Feed, str]]
-    strangers: list[tuple[Feed, str]]
-    by_tag: dict[str, list[tuple[Tap, str]]]
-    by_instance: dict[str, list[tuple[Tap, str]]]
-    may_ask: bool
-
-    @property
-    def name(self) -> str | None:
-        return next((name for _, name in self.ours + self.strangers), None)
+class Address(NamedTuple):
+    kind: str
+    node: str
+    device: str
+    readers: Readers
 
 
 class SparkplugReader:
@@ -62,16 +54,23 @@ class SparkplugReader:
             else:
                 self._nodes.forget_birth(node, device)
 
-    def handle(self, message: Message, levels: list[str]) -> tuple[str, bytes] | None:
+    def address(self, levels: list[str]) -> Address:
+        """Its kind is empty for a topic that is no birth, data or death."""
+        odd = len(levels) < 4 or _LEVELS.get(levels[2]) != len(levels) or "" in levels
+        if odd or len("/".join(levels)) > _LONGEST_TOPIC:
+            return Address("", "", "", Readers([], []))
+        node, device = f"{levels[1]}/{levels[3]}", "".join(levels[4:])
+        return Address(levels[2], node, device, self._readers(node, device))
+
+    def handle(self, message: Message, address: Address) -> tuple[str, bytes] | None:
         """Returns a rebirth request if one is due."""
-        if len(levels) < 4 or _LEVELS.get(levels[2]) != len(levels) or "" in levels:
+        kind, name, device, readers = address
+        if not kind:
+            if len(message.topic) > _LONGEST_TOPIC:
+                raise Refused(f"a Sparkplug topic may have at most {_LONGEST_TOPIC} characters")
             message.remark("it is no Sparkplug birth, data or death")
             return None
-        if len(message.topic) > _LONGEST_TOPIC:
-            raise Refused(f"a Sparkplug topic may have at most {_LONGEST_TOPIC} characters")
-        kind, device = levels[2], levels[4] if len(levels) == 5 else ""
-        node = self._nodes.get(f"{levels[1]}/{levels[3]}")
-        readers = self._readers(node.name, device)
+        node = self._nodes.get(name)
         node.may_be_asked |= readers.may_ask
         try:
             self._take(message, kind, node, device, readers)
@@ -86,7 +85,7 @@ class SparkplugReader:
             self._nodes.save_session(node)
         if not (node.wants_birth and self._should_ask(node)):
             return None
-        return f"{SPARKPLUG}/{levels[1]}/NCMD/{levels[3]}", wire.rebirth_request(now_us())
+        return f"{SPARKPLUG}/{name.replace('/', '/NCMD/')}", wire.rebirth_request(now_us())
 
     def _take(self, message: Message, kind: str, node: Node, device: str, readers: Readers) -> None:
         payload = wire.decode(message.payload)
@@ -108,19 +107,22 @@ class SparkplugReader:
         if kind == "DDEATH":
             self._end_hold(message, node, device, sent_us, forget=True)
         elif readers.ours:
-            self._nodes.admit(node, device)
             if born:
                 self._device_birth(message, node, device, readers, payload, sent_us)
-            self._data(message, rows, node, device, readers, payload, sent_us, born)
+            rows = self._data(message, node, device, readers, payload, born)
         elif not readers.strangers:
             whose = "this device's" if device else "the node's own"
             message.remark(f"{whose} metrics, which no source reads")
-        if not message.retained:
-            self._add_signs_of_life(
-                rows, node, sent_us or max((key[0] for key in rows), default=0) or now_us()
-            )
+        newest_us, last_us = sent_us or 0, node.session.last_us
+        for time_us, _, _ in rows:
+            if time_us > newest_us:
+                newest_us = time_us
+        if newest_us > last_us and (newest_us - last_us < DAY_US or newest_us <= latest_us()):
+            node.session.last_us = newest_us
+        alive_us = newest_us or now_us()
+        if not (0 <= alive_us - node.shown_us < SIGN_OF_LIFE_EVERY_US or message.retained):
+            self._add_signs_of_life(rows, node, alive_us)
         self._recorder.record(rows, message)
-        _heard(node, sent_us)
         # A stranger is reported once a birth, not once a message.
         for feed, gearbox in readers.strangers:
             message.remark(f"gearbox {gearbox[:60]!r} is not in the config")
@@ -133,28 +135,21 @@ class SparkplugReader:
     def _find_readers(self, node_name: str, device: str) -> Readers:
         group, name = node_name.split("/")
         levels = [SPARKPLUG, group, "DATA", name, *([device] if device else [])]
-        ours, strangers = [], []
-        by_tag: dict[str, list[tuple[Tap, str]]] = {}
-        by_instance: dict[str, list[tuple[Tap, str]]] = {}
+        ours: list[tuple[Feed, str]] = []
+        strangers: list[tuple[Feed, str]] = []
         for feed in self._feeds.covering(levels):
-            gearbox = feed.name or feed.gearbox(feed.name_in(levels) or "")
-            if gearbox and (feed.name or gearbox in self._intake.gearboxes):
-                ours.append((feed, gearbox))
-                for tap in feed.taps:
-                    by_tag.setdefault(tag := str(tap.signal.tag), []).append((tap, gearbox))
-                    while tag := tag.rpartition("/")[0]:
-                        by_instance.setdefault(tag, []).append((tap, gearbox))
-            elif gearbox:
-                strangers.append((feed, gearbox))
-        return Readers(ours, strangers, by_tag, by_instance, any(feed.source.rebirth for feed, _ in ours))
+            if gearbox := feed.name or feed.gearbox(feed.name_in(levels) or ""):
+                (ours if feed.name or gearbox in self._intake.gearboxes else strangers).append(
+                    (feed, gearbox)
+                )
+        return Readers(ours, strangers)
 
     def _add_signs_of_life(self, rows: Rows, node: Node, time_us: int) -> None:
         """Any message in sequence shows that nothing else on the node has changed."""
-        if not 0 <= time_us - node.shown_us < SIGN_OF_LIFE_EVERY_US:
-            node.shown_us = time_us
-            for device in node.session.live:
-                for feed, name in self._readers(node.name, device).ours:
-                    rows.setdefault((time_us, feed, name), {})
+        node.shown_us = time_us
+        for device in node.session.live:
+            for feed, name in self._readers(node.name, device).ours:
+                rows.setdefault((time_us, feed, name), {})
 
     def _node_birth(self, message: Message, node: Node, payload: Any, sent_us: int | None) -> None:
         session = node.session
@@ -174,6 +169,7 @@ class SparkplugReader:
     def _device_birth(
         self, message: Message, node: Node, device: str, readers: Readers, payload: Any, sent_us: int | None
     ) -> None:
+        self._nodes.admit(node, device)
         birth, old = birth_of(payload, sent_us or 0), node.catalogues.get(device)
         if not (message.retained and old and old.time_us == birth.time_us):
             self._stop_restating(message, node, device, sent_us)
@@ -187,7 +183,11 @@ class SparkplugReader:
         if last is None or seq in (last, (last + 1) % 256):
             return
         last_us, is_behind = node.session.last_us, (last - seq) % 256 < 128
-        if sent_us and (sent_us < last_us or (sent_us == last_us and is_behind)):
+        if (
+            sent_us
+            and (sent_us < last_us or (sent_us == last_us and is_behind))
+            and not is_ahead(last_us, sent_us)
+        ):
             # The broker delivers again what we stored but did not live to acknowledge.
             node.session.seq = last
         else:
@@ -239,56 +239,14 @@ class SparkplugReader:
             self._recorder.steady.forget(tap, name)
 
     def _data(
-        self,
-        message: Message,
-        rows: Rows,
-        node: Node,
-        device: str,
-        readers: Readers,
-        payload: Any,
-        sent_us: int | None,
-        born: bool,
-    ) -> None:
-        catalogue = node.catalogues.get(device)
-        node.wants_birth |= catalogue is None
-        datatypes = catalogue.datatypes if catalogue else {}
-        history: Rows = {}
-        unknown: list[Any] = []
-        arrival_us, newest_us, found = 0, 0, False
-        for path, metric in wire.named(payload.metrics, catalogue.name if catalogue else None, unknown):
-            if (taps := readers.by_tag.get(path)) is None:
-                # A template instance that is null or bad speaks for the members that it leaves out.
-                members = readers.by_instance.get(path, ())
-                if not (
-                    taps := [each for each in members if metric.is_null or not _is_good(each[0], metric)]
-                ):
-                    continue
-            found, is_history = True, metric.is_historical
-            if is_history and not metric.timestamp:
-                message.refuse(f"the historical value of {path!r} has no time", readers.name)
-                continue
-            time_us = from_unix(stamp) if (stamp := metric.timestamp) else sent_us
-            if born and not is_history:
-                # A birth says what holds now, though it may date each value from its last change, days ago.
-                time_us = max(time_us or 0, sent_us or 0)
-            if not time_us:
-                if not message.may_use_arrival_time():
-                    continue
-                time_us = arrival_us = arrival_us or now_us()
-            for tap, name in taps:
-                try:
-                    sent = wire.value(path, metric, datatypes) if _is_good(tap, metric) else None
-                    number = tap.read(sent, name, message)
-                except Refused as refusal:
-                    message.refuse(str(refusal), name)
-                    number = MISSING
-                row = (history if is_history else rows).setdefault((time_us, tap.feed, name), {})
-                if row.get(tap, MISSING) == MISSING:
-                    row[tap] = number
-            if not is_history:
-                node.session.live.setdefault(device, set()).add(path)
-                newest_us = max(newest_us, time_us)
-        _heard(node, newest_us)
+        self, message: Message, node: Node, device: str, readers: Readers, payload: Any, born: bool
+    ) -> Rows:
+        if (live := node.session.live.get(device)) is None:
+            self._nodes.admit(node, device)
+            live = node.session.live[device] = set()
+        if (catalogue := node.catalogues.get(device)) is None:
+            node.wants_birth = True
+        rows, history, unknown = readers.read(message, payload, catalogue, live, born)
         if history:
             self._recorder.record(history, message, current=False)
         if unknown:
@@ -298,8 +256,7 @@ class SparkplugReader:
             message.refuse(f"the Sparkplug node sent {cause}; {remedy}", readers.name)
             # It may have been the change of a value that we take for steady.
             self._stop_restating(message, node, device, None)
-        if not found:
-            message.remark("it holds none of the mapped metrics")
+        return rows
 
     def _should_ask(self, node: Node) -> bool:
         now_s = time.monotonic()
@@ -309,14 +266,3 @@ class SparkplugReader:
             return False
         node.asked_at_s = now_s
         return True
-
-
-def _is_good(tap: Tap, metric: Any) -> bool:
-    flag = wire.quality(metric)
-    return flag is None or bool(_USUAL_QUALITY.is_good(flag) or tap.quality.is_good(flag))
-
-
-def _heard(node: Node, time_us: int | None) -> None:
-    last_us = node.session.last_us
-    if time_us and time_us > last_us and (time_us - last_us < DAY_US or time_us <= latest_us()):
-        node.session.last_us = time_us

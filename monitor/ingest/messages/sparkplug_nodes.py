@@ -34,7 +34,11 @@ class Birth(msgspec.Struct):
 
 def birth_of(payload: Any, time_us: int) -> Birth:
     birth = Birth(time_us, [], {})
-    for path, metric in wire.named(payload.metrics, None, []):
+    metrics: list[tuple[str | None, Any]] = []
+    wire.gather(payload.metrics, None, metrics)
+    for path, metric in metrics:
+        if path is None:
+            continue
         # Some nodes give these two an alias that a real metric has too.
         if metric.HasField("alias") and path not in ("bdSeq", wire.REBIRTH_METRIC):
             if parent := path.removesuffix(metric.name.decode(errors="replace")):
@@ -83,8 +87,8 @@ class Catalogue:
 
     def name(self, parent: str, alias: int) -> str | None:
         """Empty for a metric that is not mapped, and None for an alias that the birth did not define."""
-        if (parent, alias) in self._names:
-            return self._names[parent, alias]
+        if (path := self._names.get((parent, alias), "")) != "" or (parent, alias) in self._names:
+            return path
         at = bisect_left(self._aliases, alias)
         return "" if at < len(self._aliases) and self._aliases[at] == alias else None
 

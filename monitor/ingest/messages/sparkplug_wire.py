@@ -1,8 +1,8 @@
 """The part of Sparkplug B's protobuf that we read and write."""
 
 import zlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Protocol
 
 from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 from google.protobuf.message import DecodeError
@@ -117,32 +117,36 @@ def rebirth_request(time_us: int) -> bytes:
     return bytes(payload.SerializeToString())
 
 
-def named(
-    metrics: Sequence[Any],
-    by_alias: Callable[[str, int], str | None] | None,
-    unknown: list[Any],
-    parent: str = "",
-) -> Iterator[tuple[str, Any]]:
-    """Each metric, and a template instance's members as INSTANCE/MEMBER. The nameless go to `unknown`."""
-    if parent and len(metrics) > MAX_BATCH:
-        raise Refused(f"a template has more than {MAX_BATCH} members")
+class Known(Protocol):
+    """What a birth has told."""
+
+    datatypes: dict[str, int]
+
+    def name(self, parent: str, alias: int) -> str | None: ...
+
+
+def gather(
+    metrics: Sequence[Any], known: Known | None, found: list[tuple[str | None, Any]], parent: str = ""
+) -> None:
+    """Add each metric with its name, or None for an unknown alias. A template's are INSTANCE/MEMBER."""
     for metric in metrics:
-        path: str | None = ""
         if name := metric.name:
             path = parent + name.decode(errors="replace")
         elif (alias := metric.alias) or metric.HasField("alias"):
-            path = by_alias(parent, alias) if by_alias else None
-        if path is None:
-            unknown.append(metric)
-        elif path:
-            yield path, metric
-            if metric.HasField("template_value") and not metric.template_value.is_definition:
-                for member in metric.template_value.metrics:
-                    # A member inherits what it does not say itself.
-                    member.timestamp = member.timestamp or metric.timestamp
-                    member.is_historical |= metric.is_historical
-                    member.properties.MergeFrom(metric.properties)
-                yield from named(metric.template_value.metrics, by_alias, unknown, path + "/")
+            if (path := known.name(parent, alias) if known else None) == "":
+                continue
+        else:
+            continue
+        found.append((path, metric))
+        if path and metric.HasField("template_value") and not metric.template_value.is_definition:
+            if len(members := metric.template_value.metrics) > MAX_BATCH:
+                raise Refused(f"a template has more than {MAX_BATCH} members")
+            for member in members:
+                # A member inherits what it does not say itself.
+                member.timestamp = member.timestamp or metric.timestamp
+                member.is_historical |= metric.is_historical
+                member.properties.MergeFrom(metric.properties)
+            gather(members, known, found, path + "/")
 
 
 def birth_death_number(payload: Any) -> int | None:
@@ -154,26 +158,23 @@ def birth_death_number(payload: Any) -> int | None:
 
 def quality(metric: Any) -> object:
     """None if it does not say."""
-    if metric.HasField("properties"):
-        for key, value in zip(metric.properties.keys, metric.properties.values, strict=False):
-            if key.lower() == b"quality":
-                sent = getattr(value, value.WhichOneof("value") or "int_value")
-                return sent.decode(errors="replace") if isinstance(sent, bytes) else sent
+    for key, value in zip(metric.properties.keys, metric.properties.values, strict=False):
+        if key.lower() == b"quality":
+            sent = getattr(value, value.WhichOneof("value") or "int_value")
+            return sent.decode(errors="replace") if isinstance(sent, bytes) else sent
     return None
 
 
-def value(name: str, metric: Any, datatypes: Mapping[str, int]) -> object:
-    """None for a null. `datatypes` are the birth's, since data need not repeat them."""
-    if metric.is_null:
-        return None
+def value(name: str, metric: Any, known: Known | None) -> object:
     field = metric.WhichOneof("value")
     if field is None or field == "template_value":
         raise Refused(f"metric {name!r} holds no single value")
     sent = getattr(metric, field)
-    if field == "string_value":
+    if type(sent) is bytes:
         return sent.decode(errors="replace")
-    if field in ("int_value", "long_value"):
-        datatype = metric.datatype or datatypes.get(name)
+    if type(sent) is int:
+        # Data need not repeat the birth's type.
+        datatype = metric.datatype or (known and known.datatypes.get(name))
         if not datatype:
             raise Refused(f"metric {name!r} has no data type and no birth gave one, so its sign is unknown")
         if bits := _SIGNED_BITS.get(datatype):

@@ -65,9 +65,10 @@ class SteadyValues:
     ) -> list[tuple[int, Values]]:
         """What to store, by time. No values, here and there, are a mere sign of life."""
         stream, key, gap_us = self._streams.get((feed, name)) or self._open(feed, name)
-        if abs(time_us - stream.alive_us) > gap_us:
+        if not -gap_us <= time_us - stream.alive_us <= gap_us:
             check_time(time_us)
-            if is_ahead(stream.alive_us, time_us):
+            is_repeat = any(each.sent_us == time_us for each in stream.held.values())
+            if is_ahead(stream.alive_us, time_us) and not is_repeat:
                 stream.held = {at: each for at, each in stream.held.items() if each.stated_us <= time_us}
                 stream.alive_us = stream.shown_us = 0
         self._intake.batch.memory[key] = stream
@@ -86,8 +87,8 @@ class SteadyValues:
             stream.alive_us = time_us
         news, tells = {}, 0
         for tap, number in values.items():
-            held = Held(None if number == MISSING else number, time_us, time_us)
             old = stream.held.get(tap.index)
+            held = Held(None if number == MISSING else number, time_us, time_us)
             if old and time_us == old.sent_us < alive_us:
                 # A heartbeat repeats a value with the time of its last change, even once it has gone bad.
                 if held.number == old.number:
@@ -105,7 +106,7 @@ class SteadyValues:
             rows.append((time_us, news))
         if time_us - stream.shown_us >= SIGN_OF_LIFE_EVERY_US and live:
             stream.shown_us = time_us
-            if self._vouch(feed, name, stream) and not tells:
+            if tells != KNOWS_DUTY and self._vouch(feed, name, stream) and not tells:
                 rows.append((time_us, {}))
         return rows
 
