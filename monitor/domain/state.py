@@ -8,7 +8,8 @@ from msgspec import UNSET, Struct, UnsetType, field
 from monitor.domain.reasons import Basis, Limit, VisitReason
 
 Severity = Literal["warning", "critical"]
-Health = Literal["ok", "warning", "critical"]
+# Of a gear or a gearbox: the severity of its worst open alert.
+Standing = Literal["ok", "warning", "critical"]
 AlertKind = Literal[
     "remaining_life",
     "wear_limit",
@@ -80,7 +81,7 @@ class GearState(Struct, kw_only=True):
     """`model_wear_mm` is the physics alone, and `wear_mm` the estimate after measurements."""
 
     id: str
-    severity: Health = "ok"
+    severity: Standing = "ok"
     model_wear_mm: float
     wear_mm: float
     wear_range_mm: Range
@@ -119,7 +120,7 @@ class GearboxState(Struct, kw_only=True):
     design: str
     group: str | None = None
     as_of: str | None
-    severity: Health = "ok"
+    severity: Standing = "ok"
     samples: int
     operating_hours: float
     unobserved_hours: float

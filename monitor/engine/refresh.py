@@ -6,7 +6,7 @@ from typing import Any
 import msgspec
 
 from monitor.config.schema import Gearbox
-from monitor.domain.state import Alert, GearboxState, Health
+from monitor.domain.state import Alert, GearboxState, Standing
 from monitor.engine.alerts.conditions import conditions
 from monitor.engine.alerts.life import next_review_us
 from monitor.engine.alerts.lifecycle import update_alerts
@@ -159,7 +159,7 @@ def _publish(connection: Connection, assessment: Assessment, row: registry.Marks
     return marks | {"outdated": False, "state_version": row.state_version + 1, "review_us": review_us}
 
 
-def _worst(alerts: list[Alert]) -> Health:
+def _worst(alerts: list[Alert]) -> Standing:
     return (
         "critical" if any(alert.severity == "critical" for alert in alerts) else "warning" if alerts else "ok"
     )

@@ -7,7 +7,7 @@ from typing import Any, Literal
 from msgspec import Struct
 
 from monitor.domain.reasons import LIMITS, ORDINARY_VISITS
-from monitor.domain.state import GearboxState, GearState, Health
+from monitor.domain.state import GearboxState, GearState, Standing
 
 _TOO_FAR = "over 100 years"
 
@@ -28,7 +28,7 @@ class Task(Struct, kw_only=True):
     hours_p50: float | None = None
     hours_p95: float | None = None
     no_date: str | None
-    severity: Health
+    severity: Standing
     calibrated: bool
     stale: bool
     as_of: str | None

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from monitor.config.schema import Mqtt
 from monitor.mqtt.connecting import connect
 from monitor.mqtt.link import BrokerFault, Receiver
-from monitor.simulate.machine import Report
+from monitor.simulate.machine import Messages
 
 
 class Client:
@@ -18,7 +18,7 @@ class Client:
         """To those filters under the prefix. False if the broker refused any."""
         return not self._link.refusals([f"{self._prefix}/{each}" for each in subjects])
 
-    def send(self, gearbox: str, report: Report) -> None:
+    def send(self, gearbox: str, report: Messages) -> None:
         """Returns when the broker has it."""
         for topic, payload in report.messages(self._prefix, gearbox):
             (code,) = self._link.wait_for(self._link.publish(topic, payload))

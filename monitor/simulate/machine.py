@@ -29,7 +29,7 @@ class Upkeep(NamedTuple):
 
 
 @dataclass
-class Report:
+class Messages:
     telemetry: list[Payload] = field(default_factory=list)
     inspection: list[Payload] = field(default_factory=list)
     maintenance: list[Payload] = field(default_factory=list)
@@ -103,9 +103,9 @@ class Machine:
         self._depth = model.advance(self._depth, age_hours * model.rated_exposure_per_hour)
         self._inspected_hours = -math.inf
 
-    def run(self, until_s: float) -> Iterator[Report]:
+    def run(self, until_s: float) -> Iterator[Messages]:
         """All that happens up to that time. An inspection or a replacement ends its report."""
-        report = Report()
+        report = Messages()
         while self.time_s <= until_s:
             if self.time_s >= self._look_s:
                 self._look(report)
@@ -118,7 +118,7 @@ class Machine:
             )
             if has_events or len(report.telemetry) == _MOST_SAMPLES or self.time_s > until_s:
                 yield report
-                report = Report()
+                report = Messages()
 
     def true_depth_mm(self, index: int) -> Floats:
         """The deepest wear of both flanks, as of the last look."""
@@ -145,7 +145,7 @@ class Machine:
             columns["oil_temperature_c"] = oil_c.round(1)
         return [dict(zip(columns, row, strict=True)) for row in np.round([*columns.values()], 5).T.tolist()]
 
-    def _look(self, report: Report) -> None:
+    def _look(self, report: Messages) -> None:
         before = self._depth.max(axis=2)
         self._depth = self._model.advance(self._depth, self._unsettled)
         self._unsettled[:] = 0

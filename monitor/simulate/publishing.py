@@ -11,7 +11,7 @@ import msgspec
 
 from monitor.config.schema import Config, Gearbox
 from monitor.simulate.client import Client
-from monitor.simulate.machine import Machine, Report, Upkeep, rated_life_hours
+from monitor.simulate.machine import Machine, Messages, Upkeep, rated_life_hours
 from monitor.times import from_unix, iso
 
 _USUAL_STEP_S, _LIVE_STEP_S = 60, 1
@@ -31,7 +31,7 @@ class Published:
     first: str | None = None
     last: str | None = None
 
-    def add(self, report: Report) -> None:
+    def add(self, report: Messages) -> None:
         self.samples += len(report.telemetry)
         self.inspections += len(report.inspection)
         self.replacements += len(report.maintenance)
@@ -106,7 +106,7 @@ class Simulation:
             client.listen(0.2, is_over)
 
     def _publish(self, client: Client, until_s: float, is_over: Callable[[], bool]) -> bool:
-        def reports(id: str) -> Iterator[tuple[str, Report]]:
+        def reports(id: str) -> Iterator[tuple[str, Messages]]:
             return ((id, report) for report in self._machines[id].run(until_s))
 
         in_order = heapq.merge(*map(reports, self._machines), key=lambda each: each[1].telemetry[0]["time"])

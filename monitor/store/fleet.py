@@ -29,6 +29,8 @@ class GearRow(NamedTuple):
     remaining_hours_p50: float
     remaining_hours_p95: float
     due_p05: date | None
+    due_p50: date | None
+    needs_measuring: bool | None
 
 
 def gear_rows(connection: Connection) -> list[GearRow]:
@@ -75,13 +77,14 @@ def undrained_sessions(connection: Connection) -> set[str]:
 def wear_curve(
     connection: Connection, gearbox: str, gear: str, life: int, span_us: tuple[int, int], most: int
 ) -> list[tuple[float, ...]]:
-    """Time, operating hours, model wear and wear of one life, thinned to about `most` rows."""
+    """Time, observed and assumed hours, model wear and wear of one life, in about `most` rows."""
     c, (from_us, to_us) = wear.c, span_us
     ours = (c.gearbox == gearbox, c.day_us >= floor_day(from_us), c.gear == gear, c.life == life)
     rows = select(c.time_us).where(*ours, c.time_us <= to_us)
     if (first_us := connection.scalar(rows.order_by(c.day_us, c.position).limit(1))) is None:
         return []
     bucket = (c.time_us // max(1, (to_us - first_us) // most)).label("bucket")
-    means = map(func.avg, (c.time_us, c.operating_hours, c.model_wear_mm, c.wear_mm))
+    assumed = func.coalesce(c.assumed_hours, 0.0)
+    means = map(func.avg, (c.time_us, c.operating_hours, assumed, c.model_wear_mm, c.wear_mm))
     statement = rows.with_only_columns(bucket, *means).group_by("bucket").order_by("bucket")
     return [row[1:] for row in connection.execute(statement)]

@@ -13,12 +13,13 @@ _PARTS = """
     ) l ON l.design = p.design AND l.gear = p.gear
 """
 _FITTINGS = "SELECT * FROM gear_lives WHERE serial = :serial ORDER BY fitted NULLS FIRST, life"
-# A reading that names no serial is of the part that was in place.
+# A reading that names no serial is of the part that was in place. A baseline is of the one that goes in.
 _READINGS = """
     SELECT * FROM inspection_history WHERE serial = :serial OR (gearbox, id) IN (
         SELECT i.gearbox, i.id FROM lives l JOIN inspections i ON i.gearbox = l.gearbox AND i.gear = l.gear
         WHERE l.serial = :serial AND i.serial IS NULL
-            AND i.time_us > COALESCE(l.fitted_us, 0) AND i.time_us <= COALESCE(l.removed_us, i.time_us))
+            AND i.time_us + CASE WHEN i.as_new THEN 1 ELSE 0 END
+                BETWEEN COALESCE(l.fitted_us, 0) + 1 AND COALESCE(l.removed_us, i.time_us + 1))
     ORDER BY time, tooth NULLS FIRST, id
 """
 

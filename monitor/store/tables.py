@@ -206,6 +206,7 @@ gears = Table(
     *_required(remaining_hours_p05=Double, remaining_hours_p50=Double, remaining_hours_p95=Double),
     *_optional(due_p05=Date, due_p50=Date, due_p95=Date, inspection_due=Date),
     *_optional(serial=Text, assumed_hours=Double),
+    *_optional(needs_measuring=Boolean),
     *_optional(remaining_km_p05=Double, remaining_km_p50=Double, remaining_km_p95=Double),
     sqlite_with_rowid=False,
 )

@@ -78,5 +78,7 @@ def load_fleet(search: str, group: str, page: int) -> Fleet:
 
 def _soonest(row: GearRow) -> tuple[object, ...]:
     """By date, as a busy machine uses up its hours sooner. One that may be spent leads, even if parked."""
-    hours = row.remaining_hours_p05
-    return hours > 0, row.due_p05 or date.max, hours, row.remaining_hours_p50, row.gearbox, row.gear
+    early, likely = (row.due_p05, row.remaining_hours_p05), (row.due_p50, row.remaining_hours_p50)
+    # The early end of a gear that is hardly known calls for a measurement, not for an order.
+    due, hours = likely if row.needs_measuring else early
+    return hours > 0, due or date.max, hours, row.remaining_hours_p50, row.gearbox, row.gear

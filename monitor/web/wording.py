@@ -105,7 +105,8 @@ def forecast(state: GearboxState, gear: GearState) -> str:
         early = "may be there already"
     else:
         early = f"possibly in {hours(life.p05)}" + (f" ({day(gear.due.p05)})" if gear.due.p05 else "")
-    return f"{basis}, and at its {load} load it will likely reach {limit} in {likely}, but {early}."
+    advice = " Too little is known of it to act on that: measure it first." * gear.needs_measuring
+    return f"{basis}, and at its {load} load it will likely reach {limit} in {likely}, but {early}.{advice}"
 
 
 def sentence(text: str) -> str:

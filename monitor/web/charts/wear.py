@@ -5,6 +5,7 @@ from datetime import tzinfo
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from models.arrays import Floats
 from models.forecast.remaining import LONGEST_HOURS
@@ -42,6 +43,8 @@ class WearChart:
     model: str
     forecast: str
     band: str
+    # Where most of the running is assumed: the start and width of each stretch.
+    assumed: list[tuple[float, float]]
     marks: list[Mark]
     limits: list[tuple[float, str]]
     # Where life ends: its height, and p05, p50 and p95 along the chart.
@@ -54,18 +57,18 @@ def wear_chart(
     """By the calendar; or by operating hours where there are no dates, as when it is parked."""
     gear, life = outlook.state, outlook.state.remaining_hours
     now_us = assessment.wear_state.last_fact_us or 0
-    time_us, run_hours, model_mm, wear_mm = _history(connection, assessment.gearbox.id, outlook, now_us)
+    time_us, observed, assumed, model_mm, wear_mm = _history(
+        connection, assessment.gearbox.id, outlook, now_us
+    )
+    run_hours = observed + assumed
     readings = [(side, point) for side in (0, 1) for point in flank_points(outlook.life, side)]
     read_us = np.array([point.time_us for _, point in readings], dtype=np.float64)
-    reach_hours = max(1.06 * min(life.p95, 2 * life.p50), 0.08 * gear.operating_hours, 1.0)
+    reach_hours = max(1.06 * min(life.p95, 2 * life.p50), 0.08 * run_hours[-1], 1.0)
 
     by_calendar = gear.due.p50 is not None
     if by_calendar:
-        past, read_at, hour = (
-            time_us,
-            read_us,
-            calendar_hours(assessment.wear_state, assessment.premises, 1) * HOUR_US,
-        )
+        hour = calendar_hours(assessment.wear_state, assessment.premises, 1) * HOUR_US
+        past, read_at = time_us, read_us
         x = calendar(min([past[0], *read_at]), past[-1] + reach_hours * hour, zone)
     else:
         past, read_at, hour = run_hours, np.interp(read_us, time_us, run_hours), 1.0
@@ -73,7 +76,7 @@ def wear_chart(
 
     worse = outlook.wear_mm.max(axis=2)
     limits: dict[Limit, float] = {} if gear.wear_limit_mm is None else {"wear_limit": gear.wear_limit_mm}
-    if gear.limited_by not in limits and 0 < life.p50 < LONGEST_HOURS:
+    if gear.limited_by in ("thinning", "bending") and 0 < life.p50 < LONGEST_HOURS:
         limits[gear.limited_by] = float(np.interp(life.p50, assessment.hours, worse[1]))
     believed = [point.wear_mm for _, point in readings if point != outlook.doubted]
     top = 1.2 * max([float(wear_mm.max()), *believed, *(limits.values() or [outlook.model.end_depth_mm])])
@@ -111,16 +114,22 @@ def wear_chart(
         model=line(past_x, model_mm),
         forecast=line(ahead_x, middle),
         band=line(ahead_x + ahead_x[::-1], np.append(high, low[::-1])),
+        assumed=_stretches(past_x, np.diff(assumed) > np.diff(observed)),
         marks=marks,
         limits=[(y.at(depth), f"{LIMITS[cause]}, {mm(depth)} mm") for cause, depth in limits.items()],
         end=(y.at(limits[gear.limited_by]), early, likely, late) if ends else None,
     )
 
 
+def _stretches(xs: list[float], chosen: NDArray[np.bool_]) -> list[tuple[float, float]]:
+    """The start and width of each run of chosen steps from one place to the next."""
+    edges = np.flatnonzero(np.diff(np.r_[False, chosen, False])).reshape(-1, 2)
+    return [(xs[first], round(xs[last] - xs[first], 2)) for first, last in edges]
+
+
 def _history(connection: Connection, gearbox: str, outlook: GearOutlook, now_us: int) -> Floats:
-    """Time, operating hours, model wear and wear of this life, thinned by the database, up to the present."""
+    """The rows of `wear_curve` from its fitting up to the present, as columns."""
     gear, life = outlook.state, outlook.life
     rows = wear_curve(connection, gearbox, gear.id, life.number, (life.fitted_us or 0, now_us), _MOST_POINTS)
-    fitted = [] if life.fitted_us is None else [(min(life.fitted_us, now_us), 0, 0, 0)]
-    present = (now_us, gear.operating_hours, gear.model_wear_mm, gear.wear_mm)
-    return np.array([*fitted, *rows, present], dtype=np.float64).T
+    present = (now_us, gear.operating_hours, gear.assumed_hours, gear.model_wear_mm, gear.wear_mm)
+    return np.array([*rows, present], dtype=np.float64).T

@@ -5,7 +5,7 @@ import pytest
 
 from models import BUILT_IN_DESIGNS, Design, build_model
 from monitor.simulate.duty import Duty
-from monitor.simulate.machine import Machine, Report, Upkeep, rated_life_hours
+from monitor.simulate.machine import Machine, Messages, Upkeep, rated_life_hours
 from monitor.simulate.truth import FLEET_SPREAD, GEAR_SPREAD, GEARBOX_SPREAD, TrueWear
 from tests.harness.site import DAY, START, WHEEL, gear
 
@@ -14,7 +14,7 @@ MONTH_S = START + np.arange(0, 30 * DAY, 60.0)
 
 
 def history(machine, *ends_days):
-    whole = Report()
+    whole = Messages()
     for days in ends_days:
         for report in machine.run(START + days * DAY):
             for subject, items in vars(report).items():

@@ -77,7 +77,7 @@ def check_states(site):
             assert gear["model_wear_mm"] == pytest.approx(was["model_wear_mm"], rel=0.01)
             # The estimate may be corrected by what a gauge could not tell, or by a measured mate.
             if gear["calibrated"] or not any("share its oil" in note for note in gear["notes"]):
-                assert gear["wear_mm"] == pytest.approx(was["wear_mm"], rel=0.02, abs=0.01)
+                assert gear["wear_mm"] == pytest.approx(was["wear_mm"], rel=0.02, abs=0.002)
 
 
 def test_it_migrates_whole_and_keeps_grants_and_the_users_own_views(old):
@@ -132,6 +132,6 @@ def test_a_retired_gearbox_keeps_its_page_and_gets_no_alert(old, web):  # noqa: 
         page = client.get("/gearboxes/scrapped")
         assert page.status_code == 200 and "no longer monitored" in page.text and "Depth of wear" in page.text
         state = client.get("/api/v1/gearboxes/scrapped").json
-        assert (state["samples"], state["alerts"]) == (217, []) and state["gears"][1]["wear_mm"] > 2
+        assert (state["samples"], state["alerts"]) == (217, []) and state["gears"][0]["wear_mm"] > 2
         assert "scrapped" not in {alert["gearbox"] for alert in old.json("alerts")["alerts"]}
         old.cli("inspect", "loco", WHEEL, "--wear-mm", 0.3, "--time", "2026-03-03T08:00")

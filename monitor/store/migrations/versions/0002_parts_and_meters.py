@@ -25,6 +25,7 @@ NEW_COLUMNS: dict[str, dict[str, Any]] = {
     "gears": {
         "serial": Text,
         "assumed_hours": Double,
+        "needs_measuring": Boolean,
         **dict.fromkeys(("remaining_km_p05", "remaining_km_p50", "remaining_km_p95"), Double),
     },
 }
@@ -98,7 +99,8 @@ def _views(sqlite: bool) -> dict[str, str]:
                 {at("fitted_us")} AS fitted, operating_hours, energy_kwh, b.silent AS stale,
                 {days_until("due_p05")} AS due_in_days, {days_until("inspection_due")} AS inspection_in_days,
                 ({now_s} - as_of_us / 1000000) / 3600 AS age_hours,
-                b.group_name, serial, assumed_hours, remaining_km_p05, remaining_km_p50, remaining_km_p95
+                b.group_name, serial, assumed_hours, remaining_km_p05, remaining_km_p50, remaining_km_p95,
+                needs_measuring
             FROM gears g JOIN gearboxes b ON b.id = g.gearbox WHERE NOT b.retired""",
         "wear_history": f"""
             SELECT gearbox, gear, {at("time_us")} AS time, life, operating_hours, model_wear_mm, wear_mm,
