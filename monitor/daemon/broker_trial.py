@@ -42,12 +42,17 @@ def try_broker(config: Config) -> str:
 
 def subscribe(link: Link, router: Router, config: Config) -> list[str]:
     """To all that the daemon would. Returns what the broker refused, if the daemon can do without it."""
-    refused = link.refusals(topics.filters(config, router))
-    told = {each: f"the broker refused the subscription to {each}: {refused[each]}" for each in refused}
-    for each in told:
-        if not topics.is_optional(each):
-            raise BrokerFault(told[each])
-    return list(told.values())[:1]
+    filters = topics.filters(config, router)
+    for optional in (False, True):
+        asked = [each for each in filters if topics.is_optional(each) == optional]
+        try:
+            refused = [f"to {each}: {code}" for each, code in link.refusals(asked).items()]
+        except BrokerFault:
+            refused = [f"to {', '.join(asked[:3])}{', ...' * (len(asked) > 3)}: it hung up"]
+        notes = [f"the broker refused the subscription {why}" for why in refused[:1]]
+        if notes and not optional:
+            raise BrokerFault(notes[0])
+    return notes
 
 
 def _with_will(settings: Mqtt, topic: str, payload: bytes, otherwise: str | None = None) -> Link:

@@ -67,7 +67,10 @@ class Subscription:
         now = self._to_ask
         if self._wary:
             now = [each for each in now if each in self._granted] or now[:1]
-        self._asked, asked = link.subscribe(now), set(now)
+        asked = set(now)
+        # Apart, as a broker may keep a whole packet in our session, and then refuse to resume it.
+        for optional in (False, True):
+            self._asked |= link.subscribe([each for each in now if is_optional(each) == optional])
         self._to_ask = [each for each in self._to_ask if each not in asked]
 
     def _collect_answers(self, link: Link) -> None:

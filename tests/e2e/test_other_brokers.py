@@ -5,6 +5,7 @@ import socket
 import ssl
 import subprocess
 import urllib.request
+from pathlib import Path
 from urllib.error import HTTPError
 
 import pytest
@@ -21,6 +22,7 @@ from tests.harness.tls import certificate
 from tests.harness.traffic import INSPECTION, STATE, WEAR_ALERT, WORN_OUT, counted, protocol, send, status
 
 both_protocols = pytest.mark.parametrize("version", ["5", "3.1.1"])
+FIELDS = 'speed = {field = "n", unit = "rpm"}\npower = {field = "p", unit = "kW"}\n'
 
 
 @pytest.fixture
@@ -71,12 +73,11 @@ def test_topics_that_nats_hangs_up_at_are_named_and_hold_up_nothing(site, nats, 
 
 def test_a_name_and_a_filter_that_nats_will_not_have_stop_nothing_else(site, nats, peer_of):
     peer = peer_of(nats)
-    source = '[[source]]\ntopic = "plant/a.b"\ngearbox = "loco"\n'
-    source += 'speed = {field = "n", unit = "rpm"}\npower = {field = "p", unit = "kW"}\n'
+    source = f'[[source]]\ntopic = "plant/a.b"\ngearbox = "loco"\n{FIELDS}'
     daemon = start(site.configure(f'{LOCO}{source}[daemon]\nname = "box.local"'), until="plant/a.b")
+    daemon.wait_for_log("hangs up at our message on gearwatch/_daemon/box.local/status")
     send(peer, 0, 20)
     counted(peer, 20)
-    daemon.wait_for_log("hangs up at our message on gearwatch/_daemon/box.local/status")
 
 
 def test_plain_topics_both_ways_over_websockets_with_tls(site, tmp_path, peer_of):
@@ -117,6 +118,33 @@ def test_a_state_past_the_packet_size_holds_up_no_alert_and_goes_once_it_may(sit
     limited(broker, "")
     assert peer.wait_for(STATE)["severity"] == "critical"
     status(peer)
+
+
+def test_a_filter_that_the_broker_hangs_up_at_is_named_and_the_rest_are_heard(site, broker, peer):
+    limited(broker, "max_packet_size 500")
+    source = f'[[source]]\ntopic = "plant/{"x" * 490}"\ngearbox = "loco"\n{FIELDS}'
+    site.configure(LOCO + source, mqtt=protocol("3.1.1"))
+    assert "it hung up" in site.cli("check", status=1).output
+    start(site, until="xxx: it hung up")
+    send(peer, 0, 5)
+    wait_until(lambda: site.state()["samples"] == 5)
+
+
+def test_rules_that_do_not_know_of_meters_cost_only_a_note(site, broker, peer_of):
+    plugin = next(Path("/usr/lib").glob("*/mosquitto_dynamic_security.so"), "mosquitto_dynamic_security.so")
+    allowed = dict.fromkeys(("publishClientSend", "publishClientReceive", "subscribe"), True)
+    role = {
+        "rolename": "old",
+        "acls": [{"acltype": "subscribePattern", "topic": "gearwatch/+/meter", "allow": False}],
+    }
+    everybody = {"groups": [{"groupname": "all", "roles": [{"rolename": "old"}]}], "anonymousGroup": "all"}
+    (broker.folder / "rules").write_text(
+        json.dumps({"defaultACLAccess": allowed, "roles": [role], **everybody})
+    )
+    peer = peer_of(limited(broker, f"plugin {plugin}\nplugin_opt_config_file {broker.folder}/rules"))
+    assert "gearwatch/+/meter" in site.json("check")["broker"]["text"]
+    start(site)
+    assert "gearwatch/+/meter" in status(peer)["notes"][0]
 
 
 def test_a_broker_that_stops_answering_is_left(site, broker, monkeypatch):
@@ -192,7 +220,7 @@ def test_a_fleets_filters_go_eight_at_a_time_or_are_widened(site, postgres, brok
     site.database_url = postgres.new_database()
     fleet = "".join(f'[gearbox.g{number}]\ndesign = "vl10"\n' for number in range(15))
     start(site.configure(fleet)).stop_cleanly()
-    assert subscriptions() == [8] * 7 + [4]
+    assert subscriptions() == [8, 8, 8, 8, 8, 5, 8, 7]
 
     start(site.configure(fleet, mqtt="max_filters = 20"))
     assert 4 <= sum(subscriptions()[8:]) <= 20
