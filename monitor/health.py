@@ -1,6 +1,7 @@
 """How the daemon is doing. Its loop writes this, and the web server and the status topic read it."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 _STUCK_AFTER_S = 30
@@ -16,6 +17,7 @@ class Health:
     database_fault: str | None = None
     # What does not stop us and is worth knowing, such as the limits of the broker.
     notes: list[str] = field(default_factory=list)
+    receiver_faults: Callable[[], list[str]] = list
     queue_lost: str | None = None
     # Gearboxes whose state could not be computed, each with when it was last tried.
     broken: dict[str, float] = field(default_factory=dict)

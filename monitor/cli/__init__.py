@@ -25,6 +25,7 @@ _COMMANDS = {
     "meter": "Record an hour meter or odometer.",
     "part": "List the spares on the shelf, or show one part's history.",
     "ack": "Acknowledge an alert.",
+    "notify": "Send a trial message by e-mail or chat.",
     "life": "Calculate a design's strength and life, offline.",
     "simulate": "Publish made-up telemetry.",
     "backtest": "Score past forecasts.",

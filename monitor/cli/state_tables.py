@@ -76,10 +76,20 @@ def print_gearbox(state: GearboxState) -> None:
         print_alerts(state.alerts)
 
 
+def alert_standing(alert: Alert) -> str:
+    if alert.state != "acknowledged":
+        return alert.state
+    by = f" by {alert.acknowledged_by}" if alert.acknowledged_by else ""
+    until = f", shelved until {alert.shelved_until[:16].replace('T', ' ')} UTC" if alert.shelved_until else ""
+    return f"acknowledged{by}{until}"
+
+
 def print_alerts(alerts: Sequence[Alert]) -> None:
     for alert in alerts:
         severity = click.style(alert.severity, "red" if alert.severity == "critical" else "yellow")
-        click.echo(f"{alert.id}  {severity}, {alert.state}, raised {alert.raised[:16].replace('T', ' ')}")
+        click.echo(
+            f"{alert.id}  {severity}, {alert_standing(alert)}, raised {alert.raised[:16].replace('T', ' ')}"
+        )
         _print_wrapped("  " + alert.text)
 
 

@@ -3,21 +3,24 @@
 import logging
 import threading
 import time
+from collections.abc import Callable
 from contextlib import ExitStack
 
 from monitor.config.load import load_config
 from monitor.config.schema import Config
 from monitor.daemon.fault_log import FaultLog
 from monitor.daemon.housekeeping import Housekeeping
+from monitor.daemon.outbox_sender import OutboxSender
 from monitor.daemon.systemd import Notifier
-from monitor.daemon.webhook import WebhookSender, address_and_headers
+from monitor.daemon.webhook import WebhookReceiver
 from monitor.daemon.worker import Worker
+from monitor.domain.state import Alert
 from monitor.engine.alerts.lifecycle import retire
 from monitor.errors import GearwatchError, UsageError, printable
 from monitor.health import Health
 from monitor.mqtt.embedded import embedded_broker
 from monitor.mqtt.tls import tls_context
-from monitor.store import migrate, ownership, registration, renaming
+from monitor.store import alerts, migrate, ownership, registration, renaming
 from monitor.store.database import Database, DatabaseUnavailable
 from monitor.store.locks import AlreadyOwned, locks_for
 from monitor.times import pause
@@ -38,12 +41,23 @@ def check_runnable(config: Config) -> None:
             raise UsageError('there is no gearbox to watch; add one under [gearbox.ID], with design = "vl10"')
         tls_context(config.mqtt)
         secrets = [config.mqtt.password, config.database.password, config.http.password, config.http.token]
-        if config.webhook:
-            address_and_headers(config.webhook)
+        _receivers(config)
         for secret in filter(None, secrets):
             secret.reveal()
     except UsageError as error:
         raise UsageError(f"{config.path}: {error}") from None
+
+
+def _receivers(config: Config) -> dict[str, Callable[[Alert], None]]:
+    """By their channel in the outbox."""
+    found: dict[str, Callable[[Alert], None]] = {}
+    if config.webhook:
+        found[alerts.WEBHOOK] = WebhookReceiver(config, config.webhook).deliver
+    for settings in config.notify:
+        from monitor.daemon.notify import Receiver
+
+        found[alerts.NOTIFY + settings.name] = Receiver(config, settings).deliver
+    return found
 
 
 class Service:
@@ -51,7 +65,7 @@ class Service:
 
     def __init__(self, config: Config, *, standby: bool = False) -> None:
         check_runnable(config)
-        self.config = config
+        self.config, self._receivers = config, _receivers(config)
         self.health = Health()
         self.stop, self.reload = threading.Event(), threading.Event()
         self._standby = standby or config.daemon.standby
@@ -148,6 +162,8 @@ class Service:
         with self._db.write() as connection:
             for gearbox in ownership.assign(connection, self._db, session, config.gearboxes):
                 retire(connection, gearbox)
+            if dropped := alerts.drop_unaddressed(connection, session, self._receivers):
+                log.warning("dropped %d messages for receivers that are no longer in the config", dropped)
         self._session = session
         if self._worker:
             self._worker.resume()
@@ -162,8 +178,10 @@ class Service:
         self._worker = Worker(self._db, config, session, self.health)
         self._housekeeping = Housekeeping(self._db, config)
         self._of_config.callback(self._housekeeping.stop)
-        if config.webhook:
-            self._of_config.callback(WebhookSender(self._db, session, config.webhook).stop)
+        senders = [OutboxSender(self._db, session, *receiver) for receiver in self._receivers.items()]
+        self.health.receiver_faults = lambda: [each.fault.text for each in senders if each.fault.text]
+        for sender in senders:
+            self._of_config.callback(sender.stop)
         self._has_web, self._web_at = False, 0.0
         self._serve(config, time.monotonic())
         log.info("watching %d gearboxes, in %s", len(config.gearboxes), self._db.name)
@@ -202,6 +220,7 @@ class Service:
         try:
             new = load_config(self.config.path)
             check_runnable(new)
+            receivers = _receivers(new)
             if _fixed(new) != _fixed(self.config):
                 raise UsageError("another database, or a change to the embedded broker, needs a restart")
             if self.health.database_fault and self._worker:
@@ -214,7 +233,7 @@ class Service:
             log.error("not reloaded, the old config stays: %s", printable(why))
             return
         self._wind_down(say_down=(new.mqtt, new.daemon) != (self.config.mqtt, self.config.daemon), flush=True)
-        self.config, self._retry_at = new, 0.0
+        self.config, self._receivers, self._retry_at = new, receivers, 0.0
         log.info("reloaded %s", new.path)
 
 

@@ -1,26 +1,20 @@
-"""Post each alert to a URL, in order, from the outbox, until the receiver has taken it."""
+"""Post an alert to a URL."""
 
 import base64
-import logging
-import threading
 import urllib.request
 from urllib.error import HTTPError
 from urllib.parse import unquote, urlsplit
 
-from monitor.config.schema import Webhook
-from monitor.daemon.fault_log import FaultLog
+import msgspec
+
+from monitor.config.schema import Config, Webhook
+from monitor.daemon.alert_message import alert_message
+from monitor.daemon.outbox_sender import NotDelivered
 from monitor.domain.state import Alert
-from monitor.errors import GearwatchError, UsageError
-from monitor.store import alerts
-from monitor.store.database import Database
+from monitor.errors import UsageError
+from monitor.mqtt.tls import verifying_context
 
-log = logging.getLogger(__name__)
-
-_LOOK_EVERY_S, _LONGEST_RETRY_S, _TIMEOUT_S = 1.0, 300.0, 10.0
-# The receiver will never take this very payload, and it must not hold up those behind it for ever.
-_BAD_PAYLOAD, _BAD_PAYLOAD_TRIES = (400, 413, 422), 8
-# After a reload the old sender may still be in the middle of a post.
-_ONE_SENDER = threading.Lock()
+_TIMEOUT_S = 10.0
 
 
 class _NoRedirects(urllib.request.HTTPRedirectHandler):
@@ -54,55 +48,27 @@ def _is_plain(text: str) -> bool:
     return all("!" <= char <= "~" for char in text)
 
 
-class WebhookSender:
-    def __init__(self, db: Database, session: str, settings: Webhook) -> None:
-        self._db, self._session = db, session
+class WebhookReceiver:
+    def __init__(self, config: Config, settings: Webhook) -> None:
+        self._config = config
         self._url, self._headers = address_and_headers(settings)
-        self._stopping = threading.Event()
-        self._failures = self._refusals = 0
-        self._posted: int | None = None
-        threading.Thread(target=self._run, name="webhook", daemon=True).start()
 
-    def stop(self) -> None:
-        self._stopping.set()
-
-    def _run(self) -> None:
-        fault = FaultLog("the webhook works again")
-        while not self._stopping.wait(min(_LOOK_EVERY_S * 2 ** min(self._failures, 10), _LONGEST_RETRY_S)):
-            try:
-                with _ONE_SENDER:
-                    self._send_waiting()
-                fault.drop()
-            except GearwatchError as error:
-                fault.make(f"the webhook waits: {error}")
-            except Exception as error:
-                self._failures += 1
-                # Other errors may quote the URL or a header, and both can hold secrets.
-                safe = isinstance(error, OSError)
-                fault.make(f"the webhook failed: {error if safe else type(error).__name__}")
-
-    def _send_waiting(self) -> None:
-        with self._db.connect() as connection:
-            waiting = list(alerts.waiting(connection, self._session, alerts.WEBHOOK))
-        for outbox_id, alert in waiting:
-            if self._stopping.is_set():
-                return
-            # It may have gone out already, with the database away just afterwards.
-            if outbox_id != self._posted:
-                self._post(alert)
-            self._posted, self._failures, self._refusals = outbox_id, 0, 0
-            with self._db.write() as connection:
-                alerts.mark_sent(connection, [outbox_id])
-
-    def _post(self, alert: Alert) -> None:
-        request = urllib.request.Request(self._url, alerts.encode(alert).encode(), self._headers)
+    def deliver(self, alert: Alert) -> None:
+        title, body, link = alert_message(self._config, alert)
+        # A chat shows `text` and nothing else.
+        payload = msgspec.to_builtins(alert) | {
+            "text": f"{title}\n{body}",
+            "detail": alert.text,
+            "link": link,
+        }
+        request = urllib.request.Request(self._url, msgspec.json.encode(payload), self._headers)
+        opener = urllib.request.build_opener(
+            _NoRedirects, urllib.request.HTTPSHandler(context=verifying_context())
+        )
         try:
-            urllib.request.build_opener(_NoRedirects).open(request, timeout=_TIMEOUT_S).close()
+            opener.open(request, timeout=_TIMEOUT_S).close()
         except HTTPError as error:
             error.close()
-            self._refusals += error.code in _BAD_PAYLOAD
-            if self._refusals < _BAD_PAYLOAD_TRIES:
-                raise
-            log.error(
-                "the webhook keeps refusing alert %s with %d; going on without it", alert.id, error.code
-            )
+            raise NotDelivered(str(error), http_status=error.code) from None
+        except OSError as error:
+            raise NotDelivered(str(error)) from None

@@ -15,7 +15,7 @@ from monitor.health import Health
 from monitor.mqtt import topics
 from monitor.mqtt.connecting import CONNECT_S, connect
 from monitor.mqtt.link import BrokerFault, Link
-from monitor.store import ownership, registry
+from monitor.store import alerts, ownership, registry
 from monitor.store.database import Database, DatabaseUnavailable
 from monitor.times import iso, now_us, pause
 
@@ -47,9 +47,9 @@ class Worker:
         self._dispatcher = self._publisher.dispatcher
         self._broker = FaultLog("the broker is back")
         self._link: Link | None = None
-        self._connect_at = self._may_look_at = self._status_at = 0.0
+        self._connect_at = self._may_look_at = self._status_at = self._shelves_at = 0.0
         self._retry_s = 0.25
-        self._told_fault: str | None = None
+        self._told: object = None
         self._quiet = self._is_thin = False
         self.resume()
 
@@ -128,15 +128,16 @@ class Worker:
         else:
             self._broker.drop()
         health.broker_fault = refusal or self._dispatcher.fault
-        if now >= self._status_at or self._told_fault != health.fault():
+        troubles = health.fault(), health.receiver_faults()
+        if now >= self._status_at or self._told != troubles:
             if self._status_at:
                 self._retry_s = 0.25
             for limit in link.limits.notes():
                 if limit not in health.notes:
                     log.warning(limit)
             notes = (health.queue_lost, subscription.refusal(optional=True), *link.limits.notes())
-            health.notes = list(filter(None, notes))
-            self._status_at, self._told_fault = now + _STATUS_EVERY_S, health.fault()
+            health.notes = [*filter(None, notes), *health.receiver_faults()]
+            self._status_at, self._told = now + _STATUS_EVERY_S, troubles
             status = status_payload("down" if refusal else "up", health)
             self._dispatcher.post(self._publisher.status_topic, status)
 
@@ -161,6 +162,7 @@ class Worker:
         if (started := time.monotonic()) >= self._look_at:
             cpu_s = time.thread_time()
             self._watch_silence(started)
+            self._watch_shelves(started)
             self._look()
             self._look_at = started + _LOOK_EVERY_S
             self._may_look_at = started + (time.thread_time() - cpu_s) / _LOOK_SHARE
@@ -185,6 +187,14 @@ class Worker:
             id for id in self._silent if self._config.gearboxes[id].settings.silence_allowed_s is None
         }
         self._set_silent(unwatched, False)
+
+    def _watch_shelves(self, now: float) -> None:
+        """A shelved alert comes back on its date, even if its gearbox has no news."""
+        if now >= self._shelves_at:
+            with self._db.connect() as connection:
+                shelved = alerts.shelved_until(connection, self._session)
+            self._scheduler.soon(id for id, until_us in shelved if until_us <= now_us())
+            self._shelves_at = now + self._config.daemon.refresh_s
 
     def _set_silent(self, ids: set[str], silent: bool) -> None:
         if ids:

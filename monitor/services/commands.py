@@ -24,6 +24,9 @@ Time = float | str | None
 
 # Nobody changes one gear twice in this time, and a flip that counted twice would undo itself.
 _SAME_CHANGE_US = 600 * SECOND_US
+# A mistyped year must not silence an alert for good.
+_LONGEST_SHELF_DAYS = 1830
+_MAX_NAME_CHARS = 100
 
 
 class Recorded(NamedTuple):
@@ -82,9 +85,15 @@ class Commands:
             meters.withdraw(connection, gearbox, self._named_us(time), meter)
         return self._state(gearbox)
 
-    def acknowledge(self, alert_id: str, note: str = "") -> Alert:
+    def acknowledge(self, alert_id: str, note: str = "", by: str = "", until: Time = None) -> Alert:
+        if len(by) > _MAX_NAME_CHARS:
+            raise Refused(f"the name is over {_MAX_NAME_CHARS} characters")
+        until_us = None if until in (None, "") else parse_time(until, self._zone)
+        if until_us is not None and not 0 < until_us - now_us() <= _LONGEST_SHELF_DAYS * DAY_US:
+            raise Refused(f"an alert is shelved until a time within the next {_LONGEST_SHELF_DAYS} days")
+        signed = printable(by.strip()) or None, None if until_us is None else iso(until_us)
         with self._db.write() as connection:
-            alert = lifecycle.acknowledge(connection, printable(alert_id), _note(note))
+            alert = lifecycle.acknowledge(connection, printable(alert_id), _note(note), *signed)
         self._state(alert.gearbox)
         return alert
 

@@ -1,6 +1,6 @@
 """Alerts, their history, and the outbox that is written in the same transaction."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from typing import NamedTuple
 
 import msgspec
@@ -11,7 +11,8 @@ from monitor.store.database import upsert
 from monitor.store.tables import alert_events, alerts, gearboxes, outbox
 from monitor.times import parse_time
 
-MQTT, WEBHOOK = "mqtt", "webhook"
+# Channels of the outbox. The last is followed by a receiver's name.
+MQTT, WEBHOOK, NOTIFY = "mqtt", "webhook", "notify "
 
 _AT_A_TIME = 500
 _ALERT = msgspec.json.Decoder(Alert)
@@ -57,6 +58,8 @@ def announce(connection: Connection, alert: Alert, event: str, note: str, channe
         for name, hours in msgspec.structs.asdict(alert.remaining_hours).items()
     }
     row |= {"alert_id": alert.id, "time_us": parse_time(alert.time), "event": event, "note": note}
+    until_us = parse_time(alert.shelved_until) if alert.shelved_until else None
+    row |= {"acknowledged_by": alert.acknowledged_by, "shelved_until_us": until_us}
     connection.execute(alert_events.insert(), row)
     letters = [
         {"gearbox": alert.gearbox, "channel": channel, "payload": encode(alert)} for channel in channels
@@ -98,14 +101,38 @@ _WAITING = (
 
 
 def waiting(
-    connection: Connection, session: str, channel: str, *, besides: Collection[int] = ()
-) -> Iterator[tuple[int, Alert]]:
+    connection: Connection,
+    session: str,
+    channel: str,
+    *,
+    besides: Collection[int] = (),
+    most: int | None = None,
+) -> list[tuple[int, Alert]]:
     """What a daemon has yet to send, oldest first, each with its id in the outbox."""
     found = connection.scalars(_WAITING, {"session": session, "channel": channel}).all()
-    ids = [id for id in found if id not in besides]
-    for at in range(0, len(ids), _AT_A_TIME):
-        some = select(outbox).where(outbox.c.id.in_(ids[at : at + _AT_A_TIME])).order_by(outbox.c.id)
-        yield from [(row.id, _ALERT.decode(row.payload)) for row in connection.execute(some)]
+    ids = [id for id in found if id not in besides][:most]
+    return [
+        (row.id, _ALERT.decode(row.payload))
+        for at in range(0, len(ids), _AT_A_TIME)
+        for row in connection.execute(
+            select(outbox).where(outbox.c.id.in_(ids[at : at + _AT_A_TIME])).order_by(outbox.c.id)
+        )
+    ]
+
+
+def drop_unaddressed(connection: Connection, session: str, channels: Collection[str]) -> int:
+    """What waits for a named receiver that is gone, or it would reach whoever next has that name."""
+    ours = outbox.c.gearbox.in_(select(gearboxes.c.id).where(gearboxes.c.session == session))
+    gone = outbox.c.channel.startswith(NOTIFY), outbox.c.channel.not_in(list(channels))
+    return connection.execute(outbox.delete().where(ours, *gone)).rowcount
+
+
+def shelved_until(connection: Connection, session: str) -> list[tuple[str, int]]:
+    """Of each shelved alert of a daemon's, its gearbox and when it comes back."""
+    statement = select(alerts.c.payload).join(gearboxes, gearboxes.c.id == alerts.c.gearbox)
+    shelved = alerts.c.state == "acknowledged", alerts.c.payload.contains('"shelved_until":"')
+    found = map(_ALERT.decode, connection.scalars(statement.where(gearboxes.c.session == session, *shelved)))
+    return [(alert.gearbox, parse_time(alert.shelved_until)) for alert in found if alert.shelved_until]
 
 
 def mark_sent(connection: Connection, ids: Collection[int]) -> None:

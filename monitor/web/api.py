@@ -95,7 +95,7 @@ def list_alerts(query: bodies.AlertQuery) -> bodies.Alerts:
 @operation(routes, "/alerts/<id>/acknowledgement")
 def acknowledge(id: str, body: bodies.Acknowledgement) -> Alert:
     """Acknowledge an alert"""
-    return site().commands.acknowledge(id, body.note)
+    return site().commands.acknowledge(id, body.note, body.by, body.until)
 
 
 @operation(routes, f"{_BOX}/inspections")

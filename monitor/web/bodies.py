@@ -25,7 +25,11 @@ class AlertQuery(Struct):
 
 
 class Acknowledgement(Struct, forbid_unknown_fields=True):
+    """With `until` the alert is shelved, and is active again from then."""
+
     note: str = ""
+    by: str = ""
+    until: float | str | None = None
 
 
 class InspectionWithdrawal(Struct, forbid_unknown_fields=True):

@@ -60,7 +60,9 @@ def maintenance(id: str) -> ResponseReturnValue:
 
 @routes.post("/acknowledgement")
 def acknowledgement(id: str) -> ResponseReturnValue:
-    site().commands.acknowledge(request.form["alert"], request.form.get("note", ""))
+    site().commands.acknowledge(
+        request.form["alert"], *(request.form.get(name, "") for name in ("note", "by", "until"))
+    )
     return _done(id, "acknowledgement")
 
 

@@ -9,7 +9,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 import jinja2
 import pytest
 
-from monitor.daemon import webhook
+from monitor.daemon import outbox_sender, webhook
 from monitor.store import ownership
 from tests.harness.broker import Peer
 from tests.harness.forked import start
@@ -65,14 +65,16 @@ def test_the_webhook_gets_every_alert_in_order_through_failures_and_a_kill(site,
 
 def test_an_alert_that_the_webhook_will_never_take_does_not_block_the_rest(site, hook, monkeypatch):
     monkeypatch.setenv("no_proxy", "*")
-    monkeypatch.setattr(webhook, "_LOOK_EVERY_S", 0.001)
+    monkeypatch.setattr(outbox_sender, "_LOOK_EVERY_S", 0.001)
     hook.code = 422
     site.configure(f'{LOCO}[webhook]\nurl = "http://127.0.0.1:{hook.server_port}"')
     site.cli("inspect", "loco", WHEEL, "--wear-mm", 2.1, "--time", START)
     with site.open() as db:
         with db.write() as connection:
             ownership.assign(connection, db, "ours", ["loco"])
-        sender = webhook.WebhookSender(db, "ours", site.config.webhook)
+        sender = outbox_sender.OutboxSender(
+            db, "ours", "webhook", webhook.WebhookReceiver(site.config, site.config.webhook).deliver
+        )
         wait_until(lambda: not site.sql("SELECT * FROM outbox WHERE channel = 'webhook'"))
         sender.stop()
     assert [post[3]["kind"] for post in hook.posts] == ["remaining_life"] * 8 + ["wear_limit"] * 8

@@ -1,7 +1,8 @@
-"""An alert's life: raised, escalated, acknowledged and cleared, once each."""
+"""An alert's life: raised, escalated, acknowledged, shelved and cleared."""
 
 import logging
 from collections.abc import Iterable
+from typing import Any
 
 from msgspec.structs import replace
 
@@ -9,15 +10,16 @@ from monitor.config.schema import Gearbox
 from monitor.domain.state import Alert, Range, Severity
 from monitor.engine.alerts.levels import CRITICAL, OK, WARNING, Condition
 from monitor.engine.wear.assessment import Assessment
-from monitor.errors import UsageError
+from monitor.errors import Refused, UsageError
 from monitor.store import Connection, alerts, registry
 from monitor.store.alerts import Episode
-from monitor.times import HOUR_US, iso, now_us
+from monitor.times import HOUR_US, iso, now_us, parse_time
 
 log = logging.getLogger(__name__)
 
 _SEVERITIES: dict[int, Severity] = {WARNING: "warning", CRITICAL: "critical"}
 _LEVELS = {severity: level for level, severity in _SEVERITIES.items()}
+_ACTIVE: dict[str, Any] = {"state": "active", "acknowledged_by": None, "shelved_until": None}
 
 
 def update_alerts(connection: Connection, assessment: Assessment, found: Iterable[Condition]) -> list[Alert]:
@@ -47,11 +49,25 @@ def update_alerts(connection: Connection, assessment: Assessment, found: Iterabl
                 text=condition.text,
                 remaining_hours=remaining,
             )
+            if episode and episode.fitted_us == fitted_us and not condition.events_us:
+                alert = _on_the_same_shelf(alert, episode.alert)
             episode = Episode(alert, number, fitted_us, condition.events_us)
             episode = _change(connection, gearbox, episode, "raised", time=now)
         if episode and episode.alert.state != "cleared":
             open_alerts.append(episode.alert)
     return open_alerts
+
+
+def _on_the_same_shelf(alert: Alert, earlier: Alert) -> Alert:
+    """What comes and goes stays shelved, unless it comes back worse."""
+    if not _is_shelved(earlier) or _LEVELS[alert.severity] > _LEVELS[earlier.severity]:
+        return alert
+    shelf = {"acknowledged_by": earlier.acknowledged_by, "shelved_until": earlier.shelved_until}
+    return replace(alert, state="acknowledged", **shelf)
+
+
+def _is_shelved(alert: Alert) -> bool:
+    return alert.shelved_until is not None and now_us() < parse_time(alert.shelved_until)
 
 
 def _follow(
@@ -62,7 +78,8 @@ def _follow(
     fitted_us: int | None,
     remaining: Range,
 ) -> Episode:
-    """Clear or escalate it, as the condition now stands."""
+    """Clear, escalate or unshelve it, as the condition now stands. Its figures follow without a word."""
+    stored = episode
     events_us = condition.events_us if condition else ()
     hours = {time_us // HOUR_US for time_us in events_us}
     # Those of an undone import or of a gear that came out are no more.
@@ -77,11 +94,17 @@ def _follow(
             return _change(
                 connection, gearbox, episode, "cleared", why, state="cleared", remaining_hours=remaining
             )
+        episode = episode._replace(
+            alert=replace(episode.alert, text=condition.text, remaining_hours=remaining)
+        )
         if condition.raises > level:
-            news = {"severity": _SEVERITIES[condition.raises], "text": condition.text, "state": "active"}
-            return _change(connection, gearbox, episode, "escalated", remaining_hours=remaining, **news)
-    if events_us != episode.events_us:
-        alerts.save(connection, episode := episode._replace(events_us=events_us))
+            return _change(
+                connection, gearbox, episode, "escalated", severity=_SEVERITIES[condition.raises], **_ACTIVE
+            )
+        if episode.alert.shelved_until and not _is_shelved(episode.alert):
+            return _change(connection, gearbox, episode, "unshelved", **_ACTIVE)
+    if (episode := episode._replace(events_us=events_us)) != stored:
+        alerts.save(connection, episode)
     return episode
 
 
@@ -96,10 +119,18 @@ def _may_raise(condition: Condition, episode: Episode | None) -> bool:
 def _change(
     connection: Connection, gearbox: Gearbox, episode: Episode, event: str, note: str = "", **changes: object
 ) -> Episode:
-    alert = replace(episode.alert, **{"time": iso(now_us()), **changes})
+    # Nobody was told of one that was raised on the shelf, so nobody is told that it cleared.
+    unheard = (
+        episode.alert.state == "acknowledged"
+        and episode.alert.event in (None, "raised")
+        and _is_shelved(episode.alert)
+    )
+    alert = replace(episode.alert, **{"time": iso(now_us()), "event": event, **changes})
     episode = episode._replace(alert=alert)
     alerts.save(connection, episode)
     channels = [alerts.MQTT, alerts.WEBHOOK] if gearbox.has_webhook else [alerts.MQTT]
+    if not (unheard and event in ("raised", "cleared")):
+        channels += [alerts.NOTIFY + name for name in gearbox.receivers]
     alerts.announce(connection, alert, event, note, channels)
     log.info(
         "%s %s (%s)%s", event, alert.id, alert.severity, f": {alert.text}" if alert.state == "active" else ""
@@ -107,16 +138,22 @@ def _change(
     return episode
 
 
-def acknowledge(connection: Connection, alert_id: str, note: str = "") -> Alert:
-    """A second acknowledgement changes nothing. One of an overload also clears it."""
+def acknowledge(
+    connection: Connection, alert_id: str, note: str = "", by: str | None = None, until: str | None = None
+) -> Alert:
+    """A second acknowledgement changes nothing, unless it names a new date. One of an overload clears it."""
     if gearbox_id := alerts.gearbox_of(connection, alert_id):
         registry.lock(connection, gearbox_id)
         gearbox = registry.load_spec(connection, gearbox_id)
         for episode in alerts.episodes(connection, gearbox_id).values():
             if episode.alert.id != alert_id:
                 continue
-            if episode.alert.state == "active":
-                episode = _change(connection, gearbox, episode, "acknowledged", note, state="acknowledged")
+            state, is_new_date = episode.alert.state, until not in (None, episode.alert.shelved_until)
+            if state == "active" or (state == "acknowledged" and is_new_date):
+                if until and episode.events_us:
+                    raise Refused("an overload cannot be shelved: check the teeth, then acknowledge it")
+                taken = {"state": "acknowledged", "acknowledged_by": by, "shelved_until": until}
+                episode = _change(connection, gearbox, episode, "acknowledged", note, **taken)
                 if episode.events_us:
                     episode = _change(
                         connection, gearbox, episode, "cleared", "acknowledged", state="cleared"

@@ -1,6 +1,7 @@
 import csv
 import io
 import re
+import time
 
 import jsonschema
 import pytest
@@ -98,6 +99,9 @@ def test_alerts_are_listed_and_acknowledged(site, web):
     assert client.post(path, json={"note": "ordered"}).json["state"] == "acknowledged"
     assert client.post(path).json["state"] == "acknowledged"
     assert [row["note"] for row in rows(client, "alerts") if row["event"] == "acknowledged"] == ["ordered"]
+    shelved = client.post(path, json={"by": "depot", "until": int(time.time()) + 3600}).json
+    assert shelved["acknowledged_by"] == "depot" and shelved["shelved_until"] > shelved["time"]
+    assert client.post(path, json={"until": "2020-01-01"}).status_code in (400, 422)
 
 
 MISTAKES = [

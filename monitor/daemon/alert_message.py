@@ -1,0 +1,45 @@
+"""An alert in words that stand alone, for somebody who has nothing else before them."""
+
+import socket
+from typing import NamedTuple
+from urllib.parse import quote
+
+from monitor.config.schema import Config
+from monitor.domain.state import WHOLE_UNIT, Alert
+from monitor.errors import printable
+from monitor.times import parse_time, to_datetime
+
+
+class AlertMessage(NamedTuple):
+    title: str
+    body: str
+    link: str | None
+
+
+def alert_message(config: Config, alert: Alert) -> AlertMessage:
+    def local(time: str) -> str:
+        return f"{to_datetime(parse_time(time)).astimezone(config.zone):%Y-%m-%d %H:%M %Z}"
+
+    gearbox = config.gearboxes.get(alert.gearbox)
+    group = f" ({gearbox.settings.group})" if gearbox and gearbox.settings.group else ""
+    gear = "" if alert.gear == WHOLE_UNIT else f" of {alert.gear}"
+    event = alert.event or alert.state.replace("active", "raised")
+    title = f"{alert.gearbox}{group}: {alert.severity} {event}, {alert.kind.replace('_', ' ')}{gear}"
+    when = f"{event.capitalize()} at {local(alert.time)}"
+    if event == "acknowledged":
+        when += f" by {alert.acknowledged_by}" if alert.acknowledged_by else ""
+        when += f", and shelved until {local(alert.shelved_until)}" if alert.shelved_until else ""
+    link = page_link(config, alert.gearbox)
+    lines = (f"It had said: {alert.text}" if event == "cleared" else alert.text, f"{when}.", link)
+    return AlertMessage(printable(title), "\n".join(printable(line) for line in lines if line), link)
+
+
+def page_link(config: Config, gearbox: str | None = None) -> str | None:
+    """To a gearbox's page or the fleet's. None if no dashboard is known."""
+    if (base := config.http.public_url) is None:
+        if not config.http.listen:
+            return None
+        host, _, port = config.http.listen.rpartition(":")
+        base = f"http://{socket.gethostname() if host in ('0.0.0.0', '[::]', '*') else host}:{port}"
+    page = f"gearboxes/{'+' * (gearbox in ('.', '..'))}{quote(gearbox)}" if gearbox else ""
+    return f"{base.rstrip('/')}/{page}"
