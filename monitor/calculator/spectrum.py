@@ -8,12 +8,11 @@ from models.design import Design
 from monitor.calculator.duty import KW_PER_NM_RPM, Duty, Load, checked, load_at
 from monitor.domain.channels import OIL_TEMPERATURE
 from monitor.errors import GearwatchError, UsageError
-from monitor.ingest.files.columns import Column, FileMapping
+from monitor.ingest.files.columns import FileMapping
 from monitor.ingest.files.names import is_measured, role_of, word_set
 from monitor.ingest.files.numbers import NumberColumn
-from monitor.ingest.files.opening import File
 from monitor.ingest.files.options import Options
-from monitor.ingest.files.plain_table import plain_rows
+from monitor.ingest.files.rows import Screen
 from monitor.ingest.files.scaling import NoUnit
 from monitor.ingest.files.table import find_table
 
@@ -33,7 +32,7 @@ def read_spectrum(path: Path, design: Design, decimal: str | None = None) -> Dut
 
 def _mapping(path: Path, options: Options) -> FileMapping:
     try:
-        mapping = FileMapping(find_table(File(path, None), options), options)
+        mapping = FileMapping(find_table(path, options), options)
     except GearwatchError as error:
         raise UsageError(f"{error}; {_WHAT_IT_IS}") from None
     for index, name in enumerate(mapping.table.header):
@@ -41,7 +40,7 @@ def _mapping(path: Path, options: Options) -> FileMapping:
         if role in ("hours", "speed", "power", "torque", "oil_temperature") and is_measured(role, name):
             if role in mapping.columns:
                 raise UsageError(f"several columns could be the {role}; keep one")
-            mapping.columns[role] = Column(index, name)
+            mapping.columns[role] = index
     if mapping.columns.keys() - {"oil_temperature"} not in (
         {"hours", "speed", each} for each in ("power", "torque")
     ):
@@ -52,7 +51,7 @@ def _mapping(path: Path, options: Options) -> FileMapping:
 def _loads(mapping: FileMapping, design: Design) -> list[Load]:
     numbers = {role: NumberColumn(role, mapping, as_written=role == "hours") for role in mapping.columns}
     loads: list[Load] = []
-    for line, _, values, fault in plain_rows(mapping, numbers.values()):
+    for line, _, values, fault in Screen(mapping, numbers.values()).plain_rows():
         row = dict(zip(numbers, values, strict=True))
         oil_c = row.pop("oil_temperature", math.nan)
         try:

@@ -7,12 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from monitor.errors import GearwatchError, UsageError
-from monitor.ingest.files.columns import Column, FileMapping
-from monitor.ingest.files.names import listing, plain, words
+from monitor.ingest.files.columns import FileMapping
+from monitor.ingest.files.names import listing, named_index, plain, words
 from monitor.ingest.files.numbers import NumberColumn
-from monitor.ingest.files.opening import File
 from monitor.ingest.files.options import Options
-from monitor.ingest.files.plain_table import plain_rows
+from monitor.ingest.files.rows import Screen
 from monitor.ingest.files.table import find_table
 
 
@@ -21,20 +20,20 @@ def read_parts(
 ) -> tuple[list[list[tuple[float, float]]], list[str]]:
     """Each part's (usage, wear) pairs in order of usage, and what the user should know of the reading."""
     asked = {name: name for name in (*(part or ["part"]), usage or "usage", wear or "wear")}
-    mapping = FileMapping(find_table(File(path, options.encoding), replace(options, columns=asked)), options)
+    mapping = FileMapping(find_table(path, replace(options, columns=asked)), options)
     keys = [_column(mapping, "part", name) for name in part] or [_column(mapping, "part", None)]
     mapping.columns = {"usage": _column(mapping, "usage", usage), "wear": _column(mapping, "wear", wear)}
     numbers = [NumberColumn(role, mapping, as_written=True) for role in mapping.columns]
     mapping.columns |= {f"part {at}": column for at, column in enumerate(keys)}
-    mapping.check_distinct()
+    mapping.used()
 
     parts, tally = defaultdict(list), mapping.summary.tally
-    for line, cells, (used, worn), fault in plain_rows(mapping, numbers):
-        key = tuple(cells[column.index].strip() for column in keys)
+    for line, cells, (used, worn), fault in Screen(mapping, numbers).plain_rows():
+        key = tuple(cells[at].strip() for at in keys)
         if fault or used < 0 or not all(key):
             tally.refuse(fault or ("usage is negative" if used < 0 else "no part"), line)
         elif not math.isfinite(used + worn):
-            tally.skip("no usage or no wear", line)
+            tally.skip("no usage or no wear", [line])
         else:
             parts[key].append((used, worn))
     tally.skips.pop("blank", None)
@@ -44,14 +43,13 @@ def read_parts(
     return [sorted(pairs) for pairs in parts.values()], notes
 
 
-def _column(mapping: FileMapping, role: str, name: str | None) -> Column:
+def _column(mapping: FileMapping, role: str, name: str | None) -> int:
     """Without a flag, the one column whose name starts with the role, such as wear_mm."""
+    header = mapping.table.header
     if name is not None:
-        return mapping.named(f"--{role}", name)
-    columns = [Column(index, heading) for index, heading in enumerate(mapping.table.header)]
-    found = [each for each in columns if plain(each.name) == role] or [
-        each for each in columns if words(each.name.casefold())[:1] == [role]
-    ]
+        return named_index(header, f"--{role}", name)
+    found = [at for at, heading in enumerate(header) if plain(heading) == role]
+    found = found or [at for at, heading in enumerate(header) if words(heading.casefold())[:1] == [role]]
     if len(found) != 1:
-        raise UsageError(f"name the column of the {role} with --{role}. {listing(mapping.table.header)}")
+        raise UsageError(f"name the column of the {role} with --{role}. {listing(header)}")
     return found[0]

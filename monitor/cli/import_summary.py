@@ -9,7 +9,7 @@ from monitor.ingest.files.run import FileReading
 from monitor.ingest.files.summary import ImportSummary, Tally
 from monitor.times import iso
 
-_BESIDE = ("wear", "oil", "meter")
+_BESIDE = ("wear", "oil", "hour_meter", "odometer")
 
 
 def echo(text: str) -> None:
@@ -33,7 +33,8 @@ def print_outcome(import_id: int | None, summary: ImportSummary, lines_printed: 
             )
         echo(f"{name}: {span.rows:,} rows, {iso(span.first_us)} to {iso(span.last_us)}{peaks}")
     tallies = {"Rows": summary.tally} | {
-        f"{name.title()} readings in those rows": summary.beside[name] for name in _BESIDE
+        f"{name.capitalize().replace('_', ' ')} readings in those rows": summary.beside[name]
+        for name in _BESIDE
     }
     for title, tally in tallies.items():
         if tally.rows:

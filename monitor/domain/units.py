@@ -60,6 +60,8 @@ _UNITS: dict[str, list[tuple[float, str]]] = {
     "current": [(1, "A, amp, amps, А"), (1e3, "kA, кА")],
     "road speed": [(1, "m/s, м/с"), (1 / 3.6, "km/h, kph, км/ч, км/год"), (0.44704, "mph")],
     "duration": [(1, "h, hr, hrs, hour, hours, ч, год"), (1 / 60, "min, minutes"), (1 / 3600, "s, seconds")],
+    "share": [(1, "%, pct, percent")],
+    "count": [(1, "teeth")],
     "distance": [(1, "km, км"), (1e-3, "m, м"), (1.609344, "mi, mile, miles")],
 }
 # Here the letter case is the whole difference.

@@ -44,7 +44,7 @@ def _add(connection: Connection, table: Table, rows: list[dict[str, Any]], impor
         if row["note"] or table is maintenance:
             stored = connection.execute(select(table).filter_by(**same)).one()._mapping
             news = {name: row[name] for name in ("serial", "wear_mm") if row[name] is not None}
-            news["note"] = _joined(stored["note"], row["note"])
+            news["note"] = joined_notes(stored["note"], row["note"])
             if any(stored[name] != value for name, value in news.items()):
                 connection.execute(table.update().filter_by(**same).values(news))
     if import_id is None:
@@ -56,7 +56,7 @@ def _add(connection: Connection, table: Table, rows: list[dict[str, Any]], impor
         )
 
 
-def _joined(stored: str, new: str) -> str:
+def joined_notes(stored: str, new: str) -> str:
     if f"; {new}; " in f"; {stored}; " or not new:
         return stored
     return new if f"; {stored}; " in f"; {new}; " or not stored else f"{stored}; {new}"

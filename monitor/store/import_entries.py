@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection, Table, func, select
 
 from monitor.domain.facts import Inspection, Maintenance, MeterReading
-from monitor.store import events, meters, registry, tables
+from monitor.store import events, meters, parts, registry, tables
 from monitor.store.tables import import_repeats
 from monitor.times import SECOND_US
 
@@ -62,6 +62,7 @@ def add(connection: Connection, facts: Sequence[tuple[str, Fact]], import_id: in
     events.add_inspections(connection, by_kind[Inspection], import_id)
     events.add_maintenance(connection, by_kind[Maintenance], import_id)
     meters.add(connection, by_kind[MeterReading], import_id)
+    parts.refuse_clashes(connection, [*by_kind[Inspection], *by_kind[Maintenance]])
     if repeats:
         connection.execute(import_repeats.insert().values(import_id=import_id), repeats)
     return is_new
@@ -133,4 +134,8 @@ def _hand_on(
 
 def _merged(former: Fields, brought: Fields) -> Fields:
     fields = former | {name: value for name, value in brought.items() if value is not None}
-    return fields | {"note": events._joined(former["note"], brought["note"])} if "note" in fields else former
+    return (
+        fields | {"note": events.joined_notes(former["note"], brought["note"])}
+        if "note" in fields
+        else former
+    )

@@ -6,39 +6,24 @@ out of all its cells together, which makes every format as quick as the simplest
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.times import DAY_US, SECOND_US
+from monitor.errors import UsageError
+from monitor.times import DAY_US, SECOND_US, now_us
 
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
-_MONTHS = {
-    name: number
-    for number, names in enumerate(
-        (
-            "jan ene янв",
-            "feb fév фев",
-            "mar mär mrz мар",
-            "apr avr abr апр",
-            "may mai май мая",
-            "jun juin июн",
-            "jul juil июл",
-            "aug aoû ago авг",
-            "sep сен",
-            "oct okt окт",
-            "nov ноя",
-            "dec dez déc dic дек",
-        ),
-        1,
-    )
-    for name in names.split()
-}
+ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+MIXED_ORDERS = "some dates have the day first and some the month, as in {!r}; --date-order takes one kind"
+_YEAR = "jan ene янв, feb fév фев, mar mär mrz мар, apr avr abr апр, may mai май мая, jun juin июн, "
+_YEAR += "jul juil июл, aug aoû ago авг, sep сен, oct okt окт, nov ноя, dec dez déc dic дек"
+_MONTHS = {name: number for number, names in enumerate(_YEAR.split(","), 1) for name in names.split()}
 _WORD = r"[^\W\d_]{3,9}"
 _DAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? +)?"
 _GAP = r"(?:st|nd|rd|th)?[-/., 年月]{1,2}"
@@ -91,9 +76,7 @@ class Shaped:
     @property
     def form(self) -> str | None:
         """One of "number", "moment", "date" and "clock"."""
-        compact = len(self.shape.strip()) in (8, 12, 14) and re.match(
-            r"\s*(19|20)\d\d[01]\d*\s*$", self.cells[0]
-        )
+        compact = re.fullmatch(r"\s*(19|20)\d\d[01](\d{3}|\d{7}|\d{9})\s*", self.cells[0])
         if self.is_number and not compact:
             return "number"
         if not (self.text("a") or self.text("ymd")):
@@ -125,9 +108,7 @@ class Shaped:
         """The order of the date's fields, where the shape leaves no doubt."""
         if self.text("ymd") or self.text("a") == "0000":
             return "ymd"
-        if self.text("a").isalpha():
-            return "mdy"
-        return "dmy" if self.text("b").isalpha() else None
+        return "mdy" if self.text("a").isalpha() else "dmy" if self.text("b").isalpha() else None
 
     def date_fields(self) -> list[Ints]:
         if not self.text("ymd"):
@@ -178,7 +159,47 @@ def midnight_us(fields: list[Ints], order: str) -> tuple[Ints, Mask]:
     year = np.where(year < 70, year + 2000, np.where(year < 100, year + 1900, year))
     months = ((year - 1970) * 12 + month - 1).astype("M8[M]")
     first, following = (each.astype("M8[D]").astype(np.int64) for each in (months, months + 1))
-    valid = (
-        (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first) & (year > 1000) & (year < 9999)
-    )
-    return (first + day - 1) * DAY_US, valid
+    valid = (month >= 1) & (month <= 12) & (day >= 1) & (day <= following - first)
+    return (first + day - 1) * DAY_US, valid & (year > 1000) & (year < 9999)
+
+
+def order_in_heading(heading: str) -> str | None:
+    """From a heading or a unit such as DD/MM/YYYY."""
+    found = re.search(r"\b(d|m|y)\1{0,3}[-/.](d|m)\2{0,2}[-/.](d|y)\3{0,3}\b", heading.casefold())
+    order = "".join(found.groups()) if found else None
+    return order if order in ORDER_NAMES else None
+
+
+def find_order(column: Iterable[list[str]]) -> str:
+    """Reads only as far into the file as it takes to meet a date that settles it."""
+    dates: set[tuple[int, ...]] = set()
+    for cells in column:
+        for group in by_shape(cells):
+            if group.form in ("date", "moment") and not group.own_order:
+                example = group
+                first, second, third = group.date_fields()
+                packed = np.unique((first * 100 + second) * 10_000 + third).tolist()
+                dates.update((each // 1_000_000, each // 10_000 % 100, each % 10_000) for each in packed)
+        if dates and len(orders := _possible(dates, example)) == 1:
+            return orders[0]
+    # Nobody writes the month first with points.
+    if example.text("gap").startswith(".") and "dmy" in orders:
+        return "dmy"
+    flags = " or ".join(f"--date-order {order}" for order in orders)
+    raise UsageError(f"dates such as {example.cells[0].strip()!r} can be read in several ways; give {flags}")
+
+
+def _possible(dates: set[tuple[int, ...]], example: Shaped) -> list[str]:
+    fields = list(np.array(sorted(dates)).T)
+    day_first, month_first = (midnight_us(fields, order)[1] for order in ("dmy", "mdy"))
+    only_day, only_month = (day_first & ~month_first).any(), (month_first & ~day_first).any()
+    orders = ["dmy"] * (not only_month) + ["mdy"] * (not only_day)
+    if len(example.text("c")) == 2:
+        times_us, valid = midnight_us(fields, "ymd")
+        # A year changes less often than a day does.
+        steady = len(set(fields[0])) <= len(set(fields[2]))
+        if valid.all() and steady and times_us.max() < now_us() + DAY_US:
+            orders.append("ymd")
+    if not orders:
+        raise UsageError(MIXED_ORDERS.format(example.cells[0]))
+    return orders

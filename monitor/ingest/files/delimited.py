@@ -6,12 +6,11 @@ from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import partial
-from itertools import repeat
 from typing import Any
 
 from monitor.errors import GearwatchError, UsageError
 from monitor.ingest.files.dates import form_of
-from monitor.ingest.files.grid import MAX_COLUMNS, NO_ROW, Grid, Row, Rows, check_width
+from monitor.ingest.files.grid import MAX_COLUMNS, MAX_LINE_CHARS, NO_ROW, Grid, Row, Rows, check_width
 from monitor.ingest.files.opening import File
 
 _NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", "  ": "spaces", " ": "spaces"}
@@ -22,12 +21,12 @@ _is_value = re.compile(r"[-+.'\d][^,;|\t]*(,\d[^,;|\t]*)?").fullmatch
 
 def grid(file: File, given: str | None) -> Grid:
     if given is None:
-        start = file.head[:200_000].decode(file.encoding.name, "replace").splitlines(keepends=True)
+        start = file.head[:200_000].decode(file.encoding, "replace").splitlines(keepends=True)
         separator = max(_NAMES, key=partial(_fit, start[:1000]))
     elif len(separator := _SPELLED.get(given.lower().removesuffix("s"), given)) != 1 or separator in '"\r\n':
         raise UsageError(f"--separator {given!r}: give one character, or one of {', '.join(_SPELLED)}")
-    description = f"text separated by {_NAMES.get(separator, repr(separator))}, {file.encoding.label}"
-    return Grid(description, partial(_rows, file, separator), separator=separator)
+    description = f"text separated by {_NAMES.get(separator, repr(separator))}, {file.encoding}"
+    return Grid(description.removesuffix("-sig"), partial(_rows, file, separator), separator=separator)
 
 
 def _fit(start: list[str], separator: str) -> tuple[bool, bool, int, int]:
@@ -40,15 +39,11 @@ def _fit(start: list[str], separator: str) -> tuple[bool, bool, int, int]:
     for row, length in zip(head, lengths, strict=True):
         widths[len(row)] += length * (len(row) > 1)
     width, weight = widths.most_common(1)[0] if head else (0, 0)
-    first = next(
-        (at for at, length in enumerate(lengths) if 2 * length >= max(lengths) and len(head[at]) == width), 0
-    )
-    headers = {len(row) for row in head[:first] if len(row) > 1}
-    spaced = separator.startswith(" ")
-    headed = weight > 0 and (
-        width in headers or (not spaced and max(headers, default=0) >= max(2, width - 1))
-    )
-    return headed, headed and not spaced, widths.total(), 0 if spaced else max(headers, default=0)
+    most, spaced = max(lengths, default=0), separator.startswith(" ")
+    first = next((at for at, row in enumerate(head) if len(row) == width and 2 * lengths[at] >= most), 0)
+    headers = {0, *(len(row) for row in head[:first] if len(row) > 1)}
+    headed = weight > 0 and (width in headers or (not spaced and max(headers) >= max(2, width - 1)))
+    return headed, headed and not spaced, widths.total(), 0 if spaced else max(headers)
 
 
 def _split(lines: Iterable[str], separator: str) -> Any:
@@ -62,35 +57,27 @@ def _split(lines: Iterable[str], separator: str) -> Any:
 
 def _rows(file: File, separator: str) -> Rows:
     with file.lines() as lines:
-        reader = _split(lines, separator)
-        line = 0
+        csv.field_size_limit(2 * MAX_LINE_CHARS)
+        reader, line = _split(lines, separator), 0
         try:
             for row in reader:
                 line += 1
-                if reader.line_num == line and len(row) <= MAX_COLUMNS:
-                    yield row
-                    continue
-                check_width(len(row))
-                if _swallows_rows(row, separator):
-                    raise GearwatchError(f"line {line} has a quote that is never closed; mend that line")
+                if reader.line_num != line or len(row) > MAX_COLUMNS:
+                    check_width(len(row))
+                    if _swallows_rows(row, separator):
+                        raise GearwatchError(f"line {line} has a quote that is never closed; mend that line")
                 yield row
-                yield from repeat(NO_ROW, reader.line_num - line)
-                line = reader.line_num
+                while line < reader.line_num:
+                    line += 1
+                    yield NO_ROW
         except csv.Error:
-            raise GearwatchError(
-                f"line {line + 1} has a quote that is never closed, or a cell that is too long"
-            ) from None
+            raise GearwatchError(f"line {line + 1} has a quote that is never closed, or is no text") from None
 
 
 def _swallows_rows(row: Row, separator: str) -> bool:
     """A note may have several lines, but none with a date or a number just where its row has the first."""
     own, *others = (line.split(separator) for line in separator.join(row).split("\n"))
     forms = [form_of([cell]) for cell in own]
-    at = next((at for at, form in enumerate(forms) if form in ("date", "moment")), None)
-    at = next((at for at, form in enumerate(forms) if form), None) if at is None else at
-    return at is not None and any(
-        len(cells) >= max(at + 1, len(own) - 1, 2)
-        and form_of([cells[at]])
-        and cells[at][:1].isalpha() == own[at][:1].isalpha()
-        for cells in others
-    )
+    at = min(range(len(own)), key=lambda at: (not forms[at], forms[at] == "number"))
+    cells = [line[at] for line in others if forms[at] and len(line) >= max(at + 1, len(own) - 1, 2)]
+    return any(form_of([cell]) and cell[:1].isalpha() == own[at][:1].isalpha() for cell in cells)

@@ -38,15 +38,14 @@ def grids_of(file: File, options: Options) -> list[Grid]:
     for mark, name in _NOT_READ.items():
         if re.match(mark, file.head[:2000], re.DOTALL):
             raise UsageError(f"this is {name}, which gearwatch does not read; it reads {FORMATS_READ}")
-    start = file.head[:20_000].decode(file.encoding.name, "replace").lstrip()
+    start = file.head[:20_000].decode(file.encoding, "replace").lstrip()
     if not start:
         raise GearwatchError("the file is empty")
     if re.match(r"<(\?xml|!--|!DOCTYPE|[\w:]+\s+xmlns|(\w+:)?logs\b)", start):
         return [witsml.grid(file)]
     if re.match(r"(?i)(#[^\r\n]*[\r\n]\s*)*~V", start):
         return [las.grid(file)]
-    if re.match(r'((//|#|```)[^\r\n]*[\r\n]\s*)*(\[\s*)*\{\s*"', start) or re.search(
-        r'\n\{\s*".*\}', start[:2000]
-    ):
+    opening = r'((//|#|```)[^\r\n]*[\r\n]\s*)*(\[\s*)*\{\s*"'
+    if re.match(opening, start) or re.search(r'\n\{\s*".*\}', start[:2000]):
         return [json_records.grid(file)]
     return [delimited.grid(file, options.separator)]

@@ -2,22 +2,22 @@
 
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
-from datetime import date, time, timedelta
+from datetime import timedelta
 
 from monitor.errors import UsageError
 
-MAX_LINE_CHARS = 1_000_000
-MAX_COLUMNS = 5000
-MAX_JSON_DOCUMENT_CHARS = 100_000_000
-MAX_WORKBOOK_CELLS = 12_000_000
-MAX_WORKBOOK_BYTES = 600_000_000
+MAX_LINE_CHARS, MAX_COLUMNS = 1_000_000, 5000
 
 Row = list[str]
 Rows = Generator[Row, None, None]
 
 
-class Unreadable(list[str]):
-    """A line that has no cells to speak of. It holds the reason."""
+class Ragged(list[str]):
+    """A row that is filled up to the header's width, but had another; or a line with a fault instead."""
+
+    def __init__(self, row: Row, width: int = 0, fault: str | None = None) -> None:
+        super().__init__(row + [""] * (width - len(row)))
+        self.cells, self.fault = len(row), fault or getattr(row, "fault", None)
 
 
 class Exact(str):
@@ -47,15 +47,9 @@ def check_width(columns: int) -> None:
 
 
 def as_text(value: object) -> str:
-    if isinstance(value, str):
-        return value
     if isinstance(value, float):
         return Exact(int(value) if value.is_integer() and abs(value) < 1e19 else value)
-    if isinstance(value, date | time):
-        return value.isoformat()
     if isinstance(value, timedelta):
         minutes, seconds = divmod(value.total_seconds(), 60)
         return f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
-    if isinstance(value, list | dict):
-        return "[...]"
-    return "" if value is None else str(value)
+    return "" if value is None else "[...]" if isinstance(value, list | dict) else str(value)

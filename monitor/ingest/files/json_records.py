@@ -4,72 +4,52 @@ import json
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
 from typing import Any
 
 from monitor.errors import UsageError
-from monitor.ingest.files.grid import (
-    MAX_JSON_DOCUMENT_CHARS,
-    NULL,
-    Grid,
-    Rows,
-    Unreadable,
-    as_text,
-    check_width,
-)
+from monitor.ingest.files.grid import NULL, Grid, Ragged, Rows, as_text, check_width
 from monitor.ingest.files.opening import File
 
+MAX_CHARS = 100_000_000
 _REMARKS = ("//", "#", "```")
 Record = dict[str, Any]
 
 
 def grid(file: File) -> Grid:
     """The header is every key of the file."""
-    document = _document(file)
-    keys: dict[str, None] = {}
-    for record in _records(file, document):
+    document, keys = _document(file), dict[str, None]()
+
+    def records() -> Iterator[Record | None]:
+        with file.lines(MAX_CHARS) as lines:
+            for bare in (line.strip(" \t\n\0\ufeff,") for line in (() if document else lines)):
+                is_blank = bare in ("", "[", "]") or bare.startswith(_REMARKS)
+                yield from [{}] if is_blank else _objects(_json(bare))
+        yield from _objects(document or [])
+
+    def rows() -> Rows:
+        yield list(keys)
+        for each in records():
+            cells = [NULL if (value := (each or {}).get(key, "")) is None else as_text(value) for key in keys]
+            yield Ragged([], fault="not a JSON object") if each is None else cells
+
+    for record in records():
         keys.update(dict.fromkeys(record or ()))
         check_width(len(keys))
-    rows = partial(_rows, file, document, list(keys))
-    return Grid(f"JSON, {file.encoding.label}", rows, header_rows=1, first_line=0)
-
-
-def _rows(file: File, document: Any, keys: list[str]) -> Rows:
-    yield keys
-    for record in _records(file, document):
-        if record is None:
-            yield Unreadable(["not a JSON object"])
-        else:
-            yield [NULL if (value := record.get(key, "")) is None else as_text(value) for key in keys]
+    return Grid(f"JSON, {file.encoding.removesuffix('-sig')}", rows, header_rows=1, first_line=0)
 
 
 def _document(file: File) -> Any:
     """What spans lines has to be read whole."""
-    with file.lines(MAX_JSON_DOCUMENT_CHARS) as lines:
+    with file.lines(MAX_CHARS) as lines:
         text = (line for line in lines if line.strip() and not line.lstrip().startswith(_REMARKS))
-        parts = [next(text, "").strip()]
-        if not parts[0].startswith("[") and (
-            _json(parts[0].rstrip(",")) or not parts[0].endswith(tuple("{[,"))
-        ):
+        whole = next(text, " ").strip()
+        if not whole.startswith("[") and (_json(whole.rstrip(",")) or not whole.endswith(("{", "[", ","))):
             return None
-        size = 0
         for line in text:
-            parts.append(line)
-            if (size := size + len(line)) > MAX_JSON_DOCUMENT_CHARS:
-                raise UsageError(
-                    f"the JSON is over {MAX_JSON_DOCUMENT_CHARS:,} letters; save it as JSON Lines"
-                )
-    return _json("".join(parts))
-
-
-def _records(file: File, document: Any) -> Iterator[Record | None]:
-    if document is not None:
-        yield from _objects(document)
-        return
-    with file.lines(MAX_JSON_DOCUMENT_CHARS) as lines:
-        for line in lines:
-            bare = line.strip(" \t\n\0\ufeff,")
-            yield from [{}] if bare in ("", "[", "]") or bare.startswith(_REMARKS) else _objects(_json(bare))
+            whole += line
+            if len(whole) > MAX_CHARS:
+                raise UsageError(f"the JSON is over {MAX_CHARS:,} letters; save it as JSON Lines")
+    return _json(whole)
 
 
 def _json(text: str) -> Any:
@@ -93,8 +73,6 @@ def _objects(value: Any) -> Iterator[Record | None]:
 def _flat(record: Record, prefix: str = "", depth: int = 0) -> Record:
     flat = {}
     for key, value in record.items():
-        if isinstance(value, dict) and depth < 8:
-            flat.update(_flat(value, f"{prefix}{key}.", depth + 1))
-        else:
-            flat[prefix + key] = value
+        nested = isinstance(value, dict) and depth < 8
+        flat.update(_flat(value, f"{prefix}{key}.", depth + 1) if nested else {prefix + key: value})
     return flat

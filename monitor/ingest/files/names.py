@@ -8,26 +8,17 @@ from monitor.domain.units import unit_scale
 from monitor.errors import UsageError, suggest
 from monitor.ingest.files.options import QUANTITIES
 
-TIME_UNITS_US = {
-    name: us
-    for us, names in (
-        (1e-3, "ns"),
-        (1, "us μs µs"),
-        (1e3, "ms msec millis milliseconds мс"),
-        (1e6, "s sec secs second seconds с сек"),
-        (60e6, "min mins minute minutes мин"),
-        (3600e6, "h hr hrs hour hours ч"),
-        (86400e6, "d day days"),
-    )
-    for name in names.split()
-}
+_TIME_UNITS = {1e-3: "ns", 1: "us μs µs", 1e3: "ms msec millis milliseconds мс", 86400e6: "d day days"}
+_TIME_UNITS |= {1e6: "s sec secs second seconds с сек", 60e6: "min mins minute minutes мин"}
+_TIME_UNITS |= {3600e6: "h hr hrs hour hours ч"}
+TIME_UNITS_US = {name: us for us, names in _TIME_UNITS.items() for name in names.split()}
 # A number times the first, plus the second, is in our unit.
 Unit = tuple[float, float]
 OURS: Unit = (1, 0)
 
 
 def _set(text: str) -> frozenset[str]:
-    return frozenset(text.split())
+    return frozenset(text.replace("+", " ").split())
 
 
 _FILLERS = _set("mean avg average actual act value val pv measured meas inst raw of the and at in per no nr")
@@ -35,76 +26,59 @@ _DRIVE = (
     "motor gen generator shaft input output engine drive top rotary rotor surf surface gearbox traction "
     "spindle data values payload fields двигателя"
 )
-# A heading has a role if it holds one of the first words, or pairs, and besides them only the second.
-_VOCABULARY = {
-    role: (
-        [set(each.split("+")) for each in core.split()],
-        _set(f"{core} {others}".replace("+", " ")) | _FILLERS,
-    )
-    for role, (core, others) in {
-        "time": (
-            "time timestamp datetime date ts t epoch elapsed seconds zeit zeitstempel datum uhrzeit fecha "
-            "hora heure horodatage время дата час yyyy hh inspected replaced fitted "
-            "last+changed last+updated",
-            "stamp dt utc gmt local unix iso start format sample log record pc system relative rel "
-            "inspection measurement replacement source on mm dd ss и замера " + " ".join(TIME_UNITS_US),
-        ),
-        "speed": (
-            "speed rpm rpma drehzahl motordrehzahl vitesse velocidad скорость обороты вращения швидкість",
-            f"{_DRIVE} rotation rotational rot angular частота n",
-        ),
-        "torque": ("torque torq trq tqa drehmoment moment couple момент", f"{_DRIVE} convertible крутящий"),
-        "power": (
-            "power pwr leistung wirkleistung puissance potencia мощность потужність",
-            f"{_DRIVE} active real mechanical mech electrical electric total активная",
-        ),
-        "oil_temperature": (
-            "oil+temp oil+temperature oiltemp öltemperatur температура+масла температура+оливи",
-            "gear gearbox sump lube bath deg degrees",
-        ),
-        "hour_meter": (
-            "hour+meter hours+meter hour+counter hourmeter engine+hours smu betriebsstunden моточасы",
-            "reading machine",
-        ),
-        "odometer": ("odometer odo kilometerstand одометр", "reading"),
-        "wear": ("wear verschleiss износ знос", "depth tooth flank max зуба"),
-        "thickness": ("thickness zahndicke толщина товщина", "tooth chordal зуба"),
-        "span_teeth": ("span+teeth spanned+teeth messzähnezahl", "number"),
-        "span": ("span base+tangent zahnweite", "length tooth"),
-        "over_pins": ("over+pins over+balls between+pins between+balls", "size dimension measurement"),
-        "pin": ("pin ball", "diameter dia size"),
-        "chord_height": ("chord+height chordal+height chordal+addendum", ""),
-        "chord": ("chord", "thickness tooth"),
-        "backlash": ("backlash flankenspiel", "normal"),
-        "pitted": ("pitted+pct pitted+% pitting+pct pitting+% pitted+area pitting+area", "percent"),
-        "sigma": ("sigma uncertainty погрешность", ""),
-        "gearbox": (
-            "gearbox turbine asset machine equipment device loco locomotive rig getriebe редуктор локомотив",
-            "id name number wind",
-        ),
-        "gear": ("gear zahnrad колесо", "id name"),
-        "flank": ("flank flanke", "tooth side"),
-        "pitting": ("pitting pitted питтинг", "seen found"),
-        "note": ("note notes comment comments remark remarks bemerkung примечание комментарий", ""),
-        "mate": ("mate mating", "gear"),
-        "tooth": ("tooth zahn зуб", "number"),
-        "as_new": ("as+new baseline", ""),
-        "serial": ("serial sn s+n seriennummer", "number part gear new"),
-        "action": ("action", ""),
-        "withdrawn": ("withdrawn", ""),
-    }.items()
+# A heading has a role if it holds one of the words or pairs before the bar, and no others than those after.
+_HEADINGS = f"""
+time: time timestamp datetime date ts t epoch elapsed seconds zeit zeitstempel datum uhrzeit fecha hora heure
+  horodatage время дата час yyyy hh inspected replaced fitted last+changed last+updated
+  | stamp dt utc gmt local unix iso start format sample log record pc system relative rel inspection
+  measurement replacement source string on mm dd ss и замера {" ".join(TIME_UNITS_US)}
+speed: speed rpm rpma drehzahl motordrehzahl vitesse velocidad скорость обороты вращения швидкість
+  | {_DRIVE} rotation rotational rot angular частота n
+torque: torque torq trq tqa drehmoment moment couple момент | {_DRIVE} convertible крутящий
+power: power pwr leistung wirkleistung puissance potencia мощность потужність
+  | {_DRIVE} active real mechanical mech electrical electric total активная
+oil_temperature: oil+temp oil+temperature oiltemp öltemperatur температура+масла температура+оливи
+  | gear gearbox sump lube bath deg degrees
+hour_meter: hour+meter hours+meter hour+counter hourmeter engine+hours smu betriebsstunden моточасы | reading
+odometer: odometer odo kilometerstand одометр | reading
+wear: wear verschleiss износ знос | depth tooth flank max зуба
+thickness: thickness zahndicke толщина товщина | tooth chordal зуба
+span_teeth: span+teeth spanned+teeth messzähnezahl | number
+span: span base+tangent zahnweite | length tooth
+over_pins: over+pins over+balls between+pins between+balls | size dimension measurement
+pin: pin ball | diameter dia size
+chord_height: chord+height chordal+height chordal+addendum |
+chord: chord | thickness tooth
+backlash: backlash flankenspiel | normal
+pitted: pitted+pct pitted+% pitting+pct pitting+% pitted+area pitting+area | percent
+sigma: sigma uncertainty погрешность |
+gearbox: gearbox turbine asset machine equipment device loco locomotive rig getriebe редуктор локомотив
+  | id name number wind
+gear: gear zahnrad колесо | id name
+flank: flank flanke | tooth side
+pitting: pitting pitted питтинг | seen found
+note: note notes comment comments remark remarks bemerkung примечание комментарий |
+mate: mate mating | gear
+tooth: tooth zahn зуб | number
+as_new: as+new baseline |
+serial: serial sn s+n seriennummer | number part gear new
+action: action |
+withdrawn: withdrawn |
+"""
+_VOCABULARY: dict[str, tuple[list[frozenset[str]], frozenset[str]]] = {
+    role: ([_set(each) for each in core.split()], _set(f"{core} {others}") | _FILLERS)
+    for role, core, others in re.findall(r"(\w+):([^|]*)\|([^:]*)\n", _HEADINGS)
 }
 _SYMBOLS = {"speed": _set("n omega ω"), "torque": _set("m t"), "power": _set("p")}
 _NOT_MEASURED = _set(
     "limit limits lim max maximum minimum peak setpoint set sp ref reference target demand cmd command "
     "commanded requested rated nominal allowed allowable permissible available alarm threshold std sd stddev "
-    "deviation reactive apparent soll sollwert grenze grenzwert макс уставка задание предел"
+    "deviation reactive apparent soll sollwert grenze grenzwert макс уставка задание предел unit units"
 )
 
 _BRACKETS = re.compile(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]")
-_NOT_UNITS = _FILLERS - {"in"} | _set(
-    "min max std sd smp sample unitless none unit units n/a float real double"
-)
+_NOT_UNITS = _FILLERS - {"in"} | _set("min max std sd smp sample unitless none unit units n/a float real")
+_NOT_UNITS |= {"double"}
 _FOREIGN_UNITS = re.compile(
     r"(?:^| )(km ?h|km ?hr|kph|mph|m ?s|mps|fpm|pct|perc|percent|[km]?wh|[km]?var?|pu|amps?|volts?|psi|bar)$"
 )
@@ -119,9 +93,8 @@ def plain(text: str) -> str:
 
 def words(name: str) -> list[str]:
     text = re.sub(r"(?<=[a-z])(kW|kNm|mW|mNm)(?![a-z])", r" \1", unicodedata.normalize("NFKC", name))
-    return re.findall(
-        r"[^\W_]+|%", re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text)
-    )
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text)
+    return re.findall(r"[^\W_]+|%", text)
 
 
 def word_set(name: str) -> set[str]:
@@ -139,12 +112,9 @@ def listing(header: list[str]) -> str:
 
 def named_index(header: list[str], flag: str, name: str) -> int:
     """The column that a flag names: in any letter case, with or without its unit, or by number."""
-
-    def without_unit(text: str) -> str:
-        return squeezed(re.sub(r"[(\[].*", "", text))
-
-    for given, held in ((str, str), (plain, plain), (squeezed, squeezed), (squeezed, without_unit)):
-        found = [index for index, heading in enumerate(header) if held(heading) == given(name) != ""]
+    bare = [re.sub(r"[(\[].*", "", heading) for heading in header]
+    for spelled, headings in ((str, header), (plain, header), (squeezed, header), (squeezed, bare)):
+        found = [index for index, heading in enumerate(headings) if spelled(heading) == spelled(name) != ""]
         if len(found) > 1:
             numbers = " or ".join(str(index + 1) for index in found)
             raise UsageError(f"several columns are called {name!r}; give {flag} its number: {numbers}")
@@ -156,11 +126,10 @@ def named_index(header: list[str], flag: str, name: str) -> int:
     raise UsageError(f"{flag}: no column {name!r}; {hint if hint.endswith('?') else listing(header)}")
 
 
+@lru_cache(maxsize=4096)
 def known_unit(role: str, unit: str) -> Unit | None:
-    if QUANTITIES[role] in ("share", "count"):
-        return OURS if role == "pitted" and unit.casefold() in ("%", "pct", "percent") else None
     try:
-        return unit_scale(QUANTITIES[role], unit)
+        return unit_scale(QUANTITIES.get(role, "count"), unit)
     except UsageError:
         return None
 
@@ -175,10 +144,8 @@ def looks_like_unit(text: str) -> bool:
     tag_or_period = re.fullmatch(r"[^\W\d]+[-_ ]?\d+|\d+ ?(min|s|h)\b.*", text) and text[0] != "x"
     if text in _NOT_UNITS or text in _DRIVE.split() or tag_or_period or len(text) > 18 or ":" in text:
         return False
-    if not re.search(r"[^\W\d_]|%", text):
-        return False
     signs = r"[/%*·×^]|^x ?\d|^\d|^(kilo|mega|milli|perc|volt|amp|count)|[-._ ](m|cm|mm|in|ft|lb[fs]?)$"
-    return len(text) <= 4 or bool(re.search(signs, text))
+    return bool(re.search(r"[^\W\d_]|%", text) and (len(text) <= 4 or re.search(signs, text)))
 
 
 def bracketed_unit(role: str, name: str) -> str | None:
@@ -228,9 +195,7 @@ def role_of(name: str) -> str | None:
     for role, symbols in _SYMBOLS.items():
         parts, unit = _split_unit(role, name)
         unit = unit or bracketed_unit(role, name)
-        symbol = " ".join(
-            part for part in parts if part.casefold() not in ("mech", "shaft", "act")
-        ).casefold()
+        symbol = " ".join(p for p in map(str.casefold, parts) if p not in ("mech", "shaft", "act"))
         if unit and known_unit(role, unit) and symbol in symbols | {""}:
             return role if symbol or (not parts and unit.casefold() in ("rpm", "kw", "nm")) else None
     found = word_set(_BRACKETS.sub(" ", name)) | ({"%"} if re.search("(?i)pitt.*%", name) else set())

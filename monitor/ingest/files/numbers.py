@@ -1,6 +1,5 @@
 """A column's cells as numbers: decimal marks, thousands, units in cells, and what stands for missing."""
 
-import math
 import re
 from collections import Counter
 from collections.abc import Iterable
@@ -12,39 +11,44 @@ from monitor.domain.facts import ABSENT, MISSING
 from monitor.errors import UsageError
 from monitor.ingest.files.columns import FileMapping
 from monitor.ingest.files.grid import NULL, Exact
-from monitor.ingest.files.names import known_unit, plain
-from monitor.ingest.files.options import METER_FIELDS, QUANTITIES
-from monitor.ingest.files.scaling import NoUnit, Scaling, find_scaling
-from monitor.ingest.files.spelling import readings, split_unit
+from monitor.ingest.files.names import OURS, known_unit, plain
+from monitor.ingest.files.options import METERS, QUANTITIES
+from monitor.ingest.files.scaling import NoUnit, find_scaling, split_unit
 from monitor.ingest.files.table import Chunk
-from monitor.ingest.mapping import Markers
+from monitor.ingest.mapping import Markers, comparable
 
 _LIKELY_MARKERS = (-999, -9999, -99999, 9999, 99999, -32768, 32767, 65535)
 _LARGEST = 1e30
+_LOADS = ["torque", "power"]
+_NUMBER = r"[-+]?(\d*|[1-9]\d{0,2}([%s' ])\d{3}(\2\d{3})*)([%s]\d*)?([eE][-+]?\d+)?"
+_SPELLINGS = [(mark, other, re.compile(_NUMBER % (other, mark)).fullmatch) for mark, other in (".,", ",.")]
+_DOUBT = "{!r} in {!r} may have decimals or thousands; give --decimal point or --decimal comma"
 
 
 class NumberColumn:
     """Making one settles its unit and its decimal mark. With `as_written` no unit is sought."""
 
     def __init__(self, role: str, mapping: FileMapping, *, as_written: bool = False) -> None:
-        self.column, self.values_seen = mapping.columns[role], 0
-        self._role, self._mapping = role, mapping
-        self._scaling = Scaling() if as_written else find_scaling(role, mapping)
-        self._unit_role = role if role in QUANTITIES else "wear"
+        self.index = mapping.columns[role]
+        self.values_seen: int | None = None
+        self._role, self._name, self._mapping, self._proved = role, mapping.name(role), mapping, True
+        scaling = (OURS, OURS, None) if as_written else find_scaling(role, mapping)
+        self._to_ours, self._stated, self._units_at = scaling
         given = mapping.options.missing
-        spelled = [list(readings(number).values())[:1] for number, unit in map(split_unit, given) if not unit]
-        self._markers = Markers([*given, *(number for each in spelled for number in each)])
-        self._proved = True
+        self._markers = Markers([*given, *(marker.replace(",", ".") for marker in given)])
         self._mark = mapping.options.decimal or self._find_mark()
         if self._mark == ",":
             mapping.summary.say("numbers: with a decimal comma")
 
     def is_other_unit(self, cell: str) -> bool:
-        return known_unit(self._unit_role, cell.strip("()[] ")) not in (None, self._scaling.stated)
+        return known_unit(self._role, cell.strip("()[] ")) not in (None, self._stated)
 
     def read(self, chunk: Chunk) -> tuple[Floats, dict[int, str]]:
         """Values in our unit, ABSENT or MISSING; and by row why a cell is refused, which is MISSING too."""
-        cells = chunk.column(self.column.index)
+        cells = chunk.column(self.index)
+        for row, unit in enumerate(() if self._units_at is None else chunk.column(self._units_at)):
+            if (cell := cells[row]).strip() and known_unit(self._role, unit) != self._stated:
+                cells[row] = f"{f'{float(cell):.15e}' if isinstance(cell, Exact) else cell} {unit or '?'}"
         text = "\n".join(cells)
         # Unless it is known as the decimal mark, a point may group thousands, which `float` cannot judge.
         quick = self._mark == "." or ("." not in text and text.count("\n") == len(cells) - 1)
@@ -52,131 +56,90 @@ class NumberColumn:
         try:
             values = np.array(pointed if quick else ["slow"], np.float64)
         except ValueError:
-            values = np.array(
-                [_float(cell) if quick or isinstance(cell, Exact) else ABSENT for cell in pointed]
-            )
-        faults: dict[int, str] = {}
-        known: dict[str, float | str] = {}
-        for row in np.flatnonzero(~(np.abs(values) < _LARGEST)).tolist():
-            if (cell := cells[row]) not in known:
-                known[cell] = self._read_cell(cell)
-            if isinstance(value := MISSING if cell is NULL else known[cell], str):
+            numbers = (comparable(c) if c and (quick or type(c) is Exact) else None for c in pointed)
+            values = np.array([each if isinstance(each, float) else ABSENT for each in numbers])
+        odd, faults = np.flatnonzero(~(np.abs(values) < _LARGEST)).tolist(), {}
+        known = {cell: self._read_cell(cell) for cell in {cells[row] for row in odd}}
+        for row in odd:
+            if isinstance(value := MISSING if cells[row] is NULL else known[cells[row]], str):
                 faults[row], value = value, MISSING
             values[row] = value
         values[np.isin(values, list(self._markers.numbers))] = MISSING
-        self._warn_of_markers(values)
+        for marker in _LIKELY_MARKERS:
+            # A true value has neighbours.
+            if (same := values == marker).any() and not (np.abs(values[~same] / marker - 1) < 0.05).any():
+                cure = f"If it stands for no value, give --missing={marker}"
+                self._mapping.summary.warn(f"{self._name!r} holds {marker}, read as a value. {cure}")
         good = np.isfinite(values)
-        if self._scaling.unit_index is not None:
-            units = np.array(chunk.column(self._scaling.unit_index), object)
-            for unit in set(units[good]):
-                rows = np.flatnonzero(good & (units == unit))
-                factor, offset = self._to_stated(unit) or (0, MISSING)
-                values[rows] = values[rows] * factor + offset
-                faults |= dict.fromkeys(
-                    rows.tolist() * (not factor),
-                    f"{self._role} is in {unit[:20]!r}, which is no unit that we know",
-                )
-            good = np.isfinite(values)
-        self.values_seen += int(good.sum()) + len(faults)
-        values[good] = values[good] * self._scaling.to_ours[0] + self._scaling.to_ours[1]
-        return values, faults
-
-    def _to_stated(self, unit: str) -> tuple[float, float] | None:
-        own, (factor, offset) = known_unit(self._unit_role, unit), self._scaling.stated
-        return own and (own[0] / factor, (own[1] - offset) / factor)
+        self.values_seen = (self.values_seen or 0) + int(good.sum()) + len(faults)
+        return np.where(good, values * self._to_ours[0] + self._to_ours[1], values), faults
 
     def _read_cell(self, cell: str) -> float | str:
         if not cell.strip(" \t\xa0\0"):
             return ABSENT
         number, unit = split_unit(cell)
-        values = readings(number)
-        if (not values or unit) and plain(cell) in self._markers:
+        if plain(cell) in self._markers or (number and number in self._markers):
             return MISSING
-        if len(set(values.values())) > 1 and not (self._mark and (self._proved or self._mark in number)):
-            raise self._doubt(cell)
-        if self._mapping.options.decimal or len(set(values.values())) > 1:
+        doubtful = len(set((values := _readings(number)).values())) > 1
+        if doubtful and not (self._mark and (self._proved or self._mark in number)):
+            raise UsageError(_DOUBT.format(cell, self._name))
+        if doubtful or self._mapping.options.decimal:
             values = {mark: value for mark, value in values.items() if mark == self._mark}
-        if not values or not (to_stated := self._to_stated(unit) if unit else (1, 0)):
-            return f"{self._role} {cell[:40]!r} is not a number"
-        value = next(iter(values.values())) * to_stated[0] + to_stated[1]
+        if not values or not (own := known_unit(self._role, unit) if unit else self._stated):
+            return f"{self._role} {cell[:40]!r} is not a number" + " in a known unit" * bool(values)
+        factor, offset = self._stated
+        value = min(values.values()) * (own[0] / factor) + (own[1] - offset) / factor
         return value if abs(value) < _LARGEST else f"{self._role} is not finite, or far too large"
 
     def _find_mark(self) -> str | None:
         """The column's own cells decide, then the other columns, then the separator's custom."""
         table, separator = self._mapping.table, self._mapping.table.grid.separator
-        votes: Counter[str] = Counter()
-        doubtful, hundreds = None, False
+        votes, doubtful, hundreds = Counter[str](), None, False
         for chunk in table.chunks():
-            cells = [cell for cell in chunk.column(self.column.index) if not isinstance(cell, Exact)]
+            cells = [cell for cell in chunk.column(self.index) if not isinstance(cell, Exact)]
             votes, example = _votes(cells)
-            if votes or not (doubtful := doubtful or example):
-                doubtful = doubtful or example
+            if not (doubtful := doubtful or example) or votes:
                 break
             hundreds |= separator != "," and any(re.fullmatch(r"\s*-?\d{3}\s*", cell) for cell in cells)
-        votes = votes or _votes(cell for row in table.sample for cell in row if len(cell) < 20)[0]
-        if votes:
-            mark, count = votes.most_common(1)[0]
-            if doubtful and count < 0.9 * votes.total():
-                raise self._doubt(doubtful)
-            return mark if doubtful or count >= 0.9 * votes.total() else None
-        self._proved = False
-        if doubtful and (hundreds or ("," in doubtful) != (separator == ";")):
-            raise self._doubt(doubtful)
-        return ("," if separator == ";" else ".") if doubtful or separator in (",", None) else None
-
-    def _doubt(self, cell: str) -> UsageError:
-        return UsageError(
-            f"{cell!r} in {self.column.name!r} may have decimals or thousands; "
-            "give the decimal mark with --decimal point or --decimal comma"
-        )
-
-    def _warn_of_markers(self, values: Floats) -> None:
-        for marker in _LIKELY_MARKERS:
-            # A true value has neighbours.
-            if (same := values == marker).any() and not (np.abs(values[~same] / marker - 1) < 0.05).any():
-                self._mapping.summary.warn(
-                    f"{self.column.name!r} holds {marker}, which was read as a value. "
-                    f"If it stands for no value, give --missing={marker}"
-                )
+        if votes := votes or _votes(cell for row in table.sample for cell in row if len(cell) < 20)[0]:
+            mark = next((mark for mark in votes if votes[mark] >= 0.9 * votes.total()), None)
+        else:
+            mark, self._proved = "," if separator == ";" else ".", False
+            if hundreds or (mark not in doubtful if doubtful else separator not in (",", None)):
+                mark = None
+        if doubtful and not mark:
+            raise UsageError(_DOUBT.format(doubtful, self._name))
+        return mark
 
 
 def number_columns(mapping: FileMapping) -> dict[str, NumberColumn]:
     """One that nobody asked for, and that the file can do without, is left out if its unit is in doubt."""
-    found = {}
-    for role in [role for role in QUANTITIES if role in mapping.columns]:
+    found, columns = {}, mapping.columns
+    for role in [role for role in QUANTITIES if role in columns]:
         try:
             found[role] = NumberColumn(role, mapping)
         except NoUnit as error:
-            spare = role == "oil_temperature" or role in METER_FIELDS
-            spare |= role in ("torque", "power") and {"torque", "power"} <= mapping.columns.keys()
-            if (
-                mapping.columns.pop(role).named_by_user
-                or not spare
-                or not mapping.columns.keys() & QUANTITIES
-            ):
+            spare = ["oil_temperature", *METERS, *_LOADS * (columns.keys() >= set(_LOADS))]
+            del columns[role]
+            if role in mapping.options.columns or role not in spare or not columns.keys() & QUANTITIES:
                 raise
             mapping.summary.say(f"not read: {error}")
     return found
 
 
+def _readings(number: str) -> dict[str, float]:
+    """The value with each decimal mark that makes sense of it: two for "1,234", and one for "12,5"."""
+    fitting = [(mark, other) for mark, other, matches in _SPELLINGS if number and matches(number)]
+    return {mark: float(re.sub(f"[{other}' ]", "", number).replace(",", ".")) for mark, other in fitting}
+
+
 def _votes(cells: Iterable[str]) -> tuple[Counter[str], str | None]:
     """How many cells prove each mark, and a cell that could be read with either."""
-    votes: Counter[str] = Counter()
-    doubtful = None
+    votes, doubtful = Counter[str](), None
     for cell in cells:
-        if ("," in cell or "." in cell) and not isinstance(cell, Exact):
-            values = readings(split_unit(cell)[0])
-            if len(values) == 1:
+        if ("," in cell or "." in cell) and not isinstance(cell, Exact) and votes.total() < 1000:
+            if len(values := _readings(split_unit(cell)[0])) == 1:
                 votes.update(list(values))
             elif len(set(values.values())) == 2:
                 doubtful = doubtful or cell.strip()
-            if votes.total() >= 1000:
-                break
     return votes, doubtful
-
-
-def _float(cell: str) -> float:
-    try:
-        return float(cell) if cell else math.nan
-    except ValueError:
-        return math.nan

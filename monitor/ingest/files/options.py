@@ -8,17 +8,16 @@ from monitor.domain.measurements import FIELDS
 
 KINDS = ("telemetry", "inspections", "replacements", "meters")
 CHANNELS = {channel.name: channel for channel in (SPEED, TORQUE, POWER, OIL_TEMPERATURE)}
-METER_FIELDS: dict[str, Meter] = {"hour_meter": "hour_meter", "odometer": "odometer_km"}
-GAUGE_FIELDS = {name.removesuffix("_mm").removesuffix("_pct"): name for name in (*FIELDS, "sigma_mm")}
+METERS: dict[str, Meter] = {"hour_meter": "hour_meter", "odometer": "odometer_km"}
+# A sheet may have a column in inches beside that in millimetres. The later role counts where a row has both.
+GAUGES = {name.replace("_mm", "_in"): name for name in FIELDS if name.endswith("_mm")}
+GAUGES |= {name.removesuffix("_mm").removesuffix("_pct"): name for name in (*FIELDS, "sigma_mm")}
 # A column's role is its field in a payload, less the unit. These hold numbers, of these quantities.
-NUMBER_FIELDS = {**{role: each.field for role, each in CHANNELS.items()}, **GAUGE_FIELDS, **METER_FIELDS}
-QUANTITIES = (
-    {role: channel.quantity for role, channel in CHANNELS.items()}
-    | dict.fromkeys(GAUGE_FIELDS, "length")
-    | {"span_teeth": "count", "pitted": "share", "hour_meter": "duration", "odometer": "distance"}
-)
+NUMBER_FIELDS = {**{role: each.field for role, each in CHANNELS.items()}, **GAUGES, **METERS}
+QUANTITIES = {role: channel.quantity for role, channel in CHANNELS.items()} | dict.fromkeys(GAUGES, "length")
+QUANTITIES |= {"span_teeth": "count", "pitted": "share", "hour_meter": "duration", "odometer": "distance"}
 WORD_ROLES = ("flank", "pitting", "mate", "tooth", "as_new", "serial", "action", "note", "withdrawn")
-FLAGGED_ROLES = (*CHANNELS, "wear", "thickness", *METER_FIELDS)
+FLAGGED_ROLES = (*CHANNELS, "wear", "thickness", *METERS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,17 +47,7 @@ class Options:
     encoding: str | None = None
     sheet: str | None = None
 
-    @property
-    def named_columns(self) -> list[str]:
-        return [
-            *self.time_columns,
-            *self.columns.values(),
-            *self.value_columns,
-            *filter(None, [self.tag_column]),
-        ]
-
 
 def column_flag(role: str) -> str:
-    if role in FLAGGED_ROLES:
-        return f"--{role.replace('_', '-')}"
-    return f"--{role}-column" if role in ("gearbox", "gear") else f"--column {role}=COL"
+    other = f"--{role}-column" if role in ("gearbox", "gear") else f"--column {role}=COL"
+    return f"--{role.replace('_', '-')}" if role in FLAGGED_ROLES else other

@@ -38,13 +38,10 @@ class Plausibility:
         if 0 < (known := ~np.isnan(speed_rpm)).sum() < len(known):
             order = np.argsort(time_us[known])
             speed_rpm = np.interp(time_us, time_us[known][order], speed_rpm[known][order])
-        power_kw = np.nan_to_num(
-            np.where(records["kind"][~lost] == POWER_KW, load, load * speed_rpm / NM_RPM_PER_KW)
-        )
-        self._loaded += int(np.count_nonzero(power_kw))
-        self._overloaded += int(
-            (power_kw > _OVERLOAD_TIMES_RATING * self._gearbox.design.rated_power_kw).sum()
-        )
+        by_power, design = records["kind"][~lost] == POWER_KW, self._gearbox.design
+        power_kw = np.nan_to_num(np.where(by_power, load, load * speed_rpm / NM_RPM_PER_KW))
+        self._loaded += int(((load > 0) & (by_power | (speed_rpm != 0))).sum())
+        self._overloaded += int((power_kw > _OVERLOAD_TIMES_RATING * design.rated_power_kw).sum())
         span = self._summary.spans[self._gearbox.id]
         span.peak_speed_rpm = max(span.peak_speed_rpm or 0, float(np.nan_to_num(speed_rpm).max()))
         span.peak_power_kw = max(span.peak_power_kw or 0, float(power_kw.max()))
@@ -60,24 +57,17 @@ class Plausibility:
             )
         if (span := self._summary.spans.get(name)) is None:
             return
+        shortest_us, longest_us = sorted(self._held_us.values())
         # Rows in no order seem far apart within a chunk, so the whole span has to agree.
         if self._gaps > self._intervals / 2 and span.last_us - span.first_us > span.rows * self._gap_us / 4:
             warn(
                 f"{name}: most intervals ({self._gaps:,} of {self._intervals:,}) exceed max_gap_s = "
                 f"{self._gap_us / SECOND_US:g} and count as UNOBSERVED. Raise it under [gearbox.{name}]"
             )
-        elif (
-            min(self._held_us.values()) < 0.8 * max(self._held_us.values()) - self._gap_us
-            and not self._on_change
-        ):
-            warn(
-                f"{name}: the {min(self._held_us, key=self._held_us.__getitem__)} comes too seldom to hold "
-                "throughout. If only changes were logged, undo this and import with --on-change"
-            )
+        elif shortest_us < 0.8 * longest_us - self._gap_us and not self._on_change:
+            warn(f"{name}: speed or load comes too seldom to hold; for logged changes give --on-change")
         if self._overloaded > self._loaded / 4:
-            warn(
-                f"{name}: the power is over {_OVERLOAD_TIMES_RATING} times the rating in "
-                f"{self._overloaded:,} rows; check --unit, --scale and --shaft"
-            )
+            times = f"over {_OVERLOAD_TIMES_RATING} times the rating in {self._overloaded:,} rows"
+            warn(f"{name}: the power is {times}; check --unit, --scale and --shaft")
         if 0 < (peak_rpm := span.peak_speed_rpm or 0) < self._gearbox.design.rated_speed_rpm / 25:
             warn(f"{name}: the speed never passes {peak_rpm:.3g} rpm, far too low; check --unit and --shaft")

@@ -2,11 +2,12 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from monitor.domain.facts import Inspection, Maintenance, MeterReading, Records
-from monitor.ingest.files.dates import Mask
+from monitor.ingest.files.dates import Ints, Mask
 
 _KEPT_REASONS = 30
 _PARTICULARS = re.compile(r"'.*'|\".*\"|(?<= )[-+]?(\d\S*|inf)")
@@ -40,9 +41,10 @@ class Tally:
         cause = reason if reason.startswith("unknown gear") else _PARTICULARS.sub("", reason)
         _count(self.refusals, cause, LeftOut(reason, rows, line and int(line)))
 
-    def skip(self, reason: str, line: int, rows: int = 1) -> None:
-        self.skipped += rows
-        _count(self.skips, reason, LeftOut(reason, rows, int(line)))
+    def skip(self, reason: str, lines: Sequence[int] | Ints) -> None:
+        if len(lines):
+            self.skipped += len(lines)
+            _count(self.skips, reason, LeftOut(reason, len(lines), int(lines[0])))
 
     def explain(self) -> list[str]:
         return [
@@ -92,20 +94,19 @@ class ImportSummary:
     understood: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     tally: Tally = field(default_factory=Tally)
-    # By "wear", "oil" and "meter": readings in rows that are counted for something else.
+    # By what they are of: readings in rows that are counted for something else.
     beside: dict[str, Tally] = field(default_factory=lambda: defaultdict(Tally))
     spans: dict[str, Span] = field(default_factory=dict)
 
     def say(self, text: str) -> None:
-        if text not in self.understood:
-            self.understood.append(text)
+        self.understood += [] if text in self.understood else [text]
 
     def warn(self, text: str) -> None:
-        if text not in self.warnings:
-            self.warnings.append(text)
+        self.warnings += [] if text in self.warnings else [text]
 
-    def cover(self, gearbox: str, rows: int, first_us: int, last_us: int) -> Span:
-        span = self.spans.setdefault(gearbox, Span(0, first_us, last_us))
-        span.rows += rows
-        span.first_us, span.last_us = min(span.first_us, first_us), max(span.last_us, last_us)
-        return span
+    def cover(self, gearbox: str, time_us: Ints, tally: Tally) -> None:
+        if len(time_us):
+            span = self.spans.setdefault(gearbox, Span(0, int(time_us[0]), int(time_us[0])))
+            span.rows += len(time_us) * (tally is self.tally)
+            span.first_us = min(span.first_us, int(time_us.min()))
+            span.last_us = max(span.last_us, int(time_us.max()))

@@ -1,18 +1,20 @@
 """Find the table in a file: its sheet, its header, and the lines of units below that."""
 
 import re
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
-from itertools import islice
+from itertools import compress, islice
+from pathlib import Path
+from statistics import mode
+from typing import NamedTuple
 
 import numpy as np
 
 from monitor.errors import GearwatchError, UsageError
 from monitor.ingest.files.dates import Ints, form_of
 from monitor.ingest.files.formats import grids_of
-from monitor.ingest.files.grid import NO_ROW, Grid, Row
+from monitor.ingest.files.grid import NO_ROW, Grid, Ragged, Row
 from monitor.ingest.files.names import plain, role_of
 from monitor.ingest.files.opening import File
 from monitor.ingest.files.options import Options
@@ -24,20 +26,22 @@ _NUMBER = re.compile(r"[-+]?[\d.,]*\d([eE][-+]?\d+)?")
 _MOMENT = re.compile(r"\d+[-/.]\w+[-/.]\d|\d:\d\d|\d{8}|\d \w{3,9},? \d{4}")
 
 
-@dataclass(frozen=True)
-class Chunk:
+class Chunk(NamedTuple):
     """Rows that all reach the header's width."""
 
+    table: "Table"
     rows: list[Row]
     lines: Ints
-    # The true number of cells, for the rows where it is unusual.
-    odd_widths: dict[int, int]
 
     def column(self, index: int) -> list[str]:
-        return [row[index] for row in self.rows]
+        return self.table.cells(self.rows, index)
+
+    def pick(self, rows: Ints) -> "Chunk":
+        picked = self.rows if len(rows) == len(self.rows) else [self.rows[at] for at in rows.tolist()]
+        return Chunk(self.table, picked, self.lines[rows])
 
 
-@dataclass(frozen=True)
+@dataclass
 class Table:
     file: File
     grid: Grid
@@ -48,20 +52,26 @@ class Table:
     sample: list[Row]
     # The lines before the data.
     lead: int
+    # With one tag a row: the column of tags, and those of their values.
+    tag_columns: tuple[int, ...] = ()
 
-    @property
-    def width(self) -> int:
-        return len(self.header)
+    def __post_init__(self) -> None:
+        self.width = len(self.header)
+        self.usual_width = mode([*map(len, self.sample), self.width])
+        self.sample = [Ragged(row, self.width) for row in self.sample]
 
-    @property
-    def usual_width(self) -> int:
-        return Counter(map(len, self.sample)).most_common(1)[0][0] if self.sample else self.width
+    def cells(self, rows: list[Row], index: int) -> list[str]:
+        return [row[index] for row in rows]
 
     def sample_of(self, index: int) -> list[str]:
-        return [cell for row in self.sample if index < len(row) and (cell := row[index].strip())]
+        return [cell for row in self.sample if (cell := row[index].strip())]
 
     def below_of(self, index: int) -> list[str]:
         return [row[index].strip() for row in self.below if index < len(row)]
+
+    def above_of(self, index: int) -> list[str]:
+        """The nearest first, from lines that are about as wide as the header."""
+        return [row[index] for row in self.above[::-1] if len(row) > max(2, self.width - 2, index)]
 
     def chunks(self) -> Iterator[Chunk]:
         width, line = self.width, self.lead + self.grid.first_line
@@ -69,18 +79,15 @@ class Table:
         with closing(self.grid.rows()) as every:
             data = islice(every, self.lead, None)
             while rows := list(islice(data, size)):
-                lines, line, odd = np.arange(line, line + len(rows)), line + len(rows), {}
+                lines, line = np.arange(line, line + len(rows)), line + len(rows)
                 if set(map(len, rows)) != {width}:
                     lines = lines[[row is not NO_ROW for row in rows]]
-                    rows = [row for row in rows if row is not NO_ROW]
-                    odd = {at: len(row) for at, row in enumerate(rows) if len(row) != width}
-                    for at, cells in odd.items():
-                        rows[at] += [""] * (width - cells)
-                if rows:
-                    yield Chunk(rows, lines, odd)
+                    rows = [r if len(r) == width else Ragged(r, width) for r in rows if r is not NO_ROW]
+                yield Chunk(self, rows, lines)
 
 
-def find_table(file: File, options: Options) -> Table:
+def find_table(path: Path, options: Options) -> Table:
+    file = File(path, options.encoding)
     found = [each for grid in grids_of(file, options) if (each := _best_header(file, grid, options))]
     if not found:
         raise GearwatchError("the file holds no table")
@@ -91,13 +98,10 @@ def find_table(file: File, options: Options) -> Table:
     return table
 
 
-def is_data(row: Row) -> bool:
+def _is_data(row: Row) -> bool:
     cells = [cell.strip() for cell in row if cell.strip()]
-    if any(map(_dated, cells)):
-        return True
-    return (
-        2 * sum(bool(_NUMBER.fullmatch(c)) for c in cells) >= len(cells) > 0 and role_of(cells[0]) != "time"
-    )
+    numeric = 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) >= len(cells) > 0
+    return (numeric and role_of(cells[0]) != "time") or any(map(_dated, cells))
 
 
 def _dated(cell: str) -> bool:
@@ -112,15 +116,15 @@ def _best_header(file: File, grid: Grid, options: Options) -> tuple[tuple[int, .
             head.append(row)
             if (size := size + len(row)) > _CHUNK_CELLS:
                 break
-    wanted = {plain(name) for name in options.named_columns}
-    data = [is_data(row) for row in head]
+    asked = {*options.time_columns, *options.columns.values(), *options.value_columns, options.tag_column}
+    wanted = {plain(name) for name in asked if name}
+    data = [_is_data(row) for row in head]
     best: tuple[int, ...] = ()
     at = 0
     for number, row in enumerate(head[: 1 if grid.header_rows else None]):
         cells = {cell.strip() for cell in row} - {""}
-        if not cells or (
-            data[number] and (number > at + 50 or any(_dated(c) and form_of([c]) for c in cells))
-        ):
+        timed = (form_of([cell]) for cell in cells if _dated(cell))
+        if not cells or (data[number] and (number > at + 50 or any(timed))):
             continue
         named = len(wanted & {plain(cell) for cell in cells if not cell.isdigit()})
         roles = len({role_of(cell) for cell in cells if not _NUMBER.fullmatch(cell)} - {None})
@@ -134,7 +138,7 @@ def _best_header(file: File, grid: Grid, options: Options) -> tuple[tuple[int, .
             best, at = score, number
     numbered = bool(wanted) and all(name.isdigit() for name in wanted)
     if any(data) and (not best or (numbered and data.index(True) < at)):
-        sample = [row for row, is_one in zip(head, data, strict=True) if is_one]
+        sample = list(compress(head, data))
         header = [str(number + 1) * numbered for number in range(len(sample[0]))]
         return (numbered - 1, 0), Table(file, grid, [], header, [], sample, data.index(True))
     if not best:
@@ -145,5 +149,5 @@ def _best_header(file: File, grid: Grid, options: Options) -> tuple[tuple[int, .
     header = [" ".join(cell.strip(" \t\0\ufeff").split()) for cell in head[at]]
     header[0] = header[0].lstrip("# ") or header[0]
     below = [row for row in head[at + 1 : end] if any(row)]
-    sample = [row for row, is_one in zip(head[end:], data[end:], strict=True) if is_one]
-    return best, Table(file, grid, head[:at], header, below, sample or list(filter(any, head[end:])), end)
+    sample = list(compress(head[end:], data[end:])) or list(filter(any, head[end:]))
+    return best, Table(file, grid, head[:at], header, below, sample, end)

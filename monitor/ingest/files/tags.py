@@ -1,7 +1,8 @@
 """One tag a row, as historians export it. Each tag becomes a column that is blank in the others' rows."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from monitor.ingest.files.grid import MAX_COLUMNS, NULL, Row
 from monitor.ingest.files.names import named_index, role_of, squeezed, word_set
 from monitor.ingest.files.options import Options
 from monitor.ingest.files.summary import Entry, Samples
-from monitor.ingest.files.table import Chunk, Table
+from monitor.ingest.files.table import Table
 
 # The likeliest first, as a file may have a "name" beside its "tag".
 _TAG_HEADINGS = (
@@ -19,75 +20,61 @@ _TAG_HEADINGS = (
     "signal channel parameter sensor name topic"
 )
 _VALUE_HEADINGS = "value state val varvalue reading floatvalue intvalue"
+_ORIGIN_HEADINGS = ("host", "hostname", "measurement", "site", "location", "plant", "node", "server")
 _SAMPLES_A_TAG = 50
 
 
-@dataclass(frozen=True)
-class _Columns:
-    tag: int
-    # Some historians keep a column for each type of value.
-    values: list[int]
-
-    def value_in(self, row: Row) -> str:
-        return next((row[at] for at in self.values if row[at].strip().casefold() not in ("", "null")), NULL)
-
-
-@dataclass(frozen=True)
-class _TagChunk(Chunk):
-    table: "TagTable"
-
-    def column(self, index: int) -> list[str]:
-        if index < self.table.width:
-            return super().column(index)
-        name, at, value_in = self.table.header[index], self.table.columns.tag, self.table.columns.value_in
-        return [value_in(row) if row[at].strip() == name else "" for row in self.rows]
-
-
-@dataclass(frozen=True)
 class TagTable(Table):
     """Its header has the tags after the file's own columns, and its line of units their units."""
 
-    columns: _Columns
-    values: dict[str, list[str]]
+    def __init__(self, table: Table, tag_columns: tuple[int, ...], origins_at: list[int]) -> None:
+        vars(self).update(vars(table), tag_columns=tag_columns)
+        tag_at, header = tag_columns[0], table.header
+        unit_at = [at for at, name in enumerate(header) if word_set(name) & {"unit", "units", "uom"}][:1]
+        self._samples: dict[str, list[str]] = {}
+        units = defaultdict(set)
+        self._origins: dict[tuple[str, int], set[str]] = defaultdict(set)
+        origins_at = [at for at in origins_at if at not in tag_columns]
+        for row in (row for chunk in table.chunks() for row in chunk.rows):
+            if (tag := row[tag_at].strip()) and tag != header[tag_at] and not row[0].startswith("#"):
+                if len(sample := self._samples.setdefault(tag, [])) < _SAMPLES_A_TAG:
+                    sample += filter(None, [self._value_in(row).strip()])
+                    if len(self._samples) > MAX_COLUMNS:
+                        raise UsageError(f"it has more than {MAX_COLUMNS:,} tags; export only those needed")
+                for at in origins_at:
+                    self._origins[tag, at].add(row[at])
+                for at in unit_at:
+                    units[tag].add(row[at].strip())
+        # A tag whose unit changes gets one that nobody knows, and is refused if it is used.
+        unit_row = [""] * self.width + ["/".join(sorted(units[tag] - {""})) for tag in self._samples]
+        self.header, self.below = [*header, *self._samples], [unit_row, *table.below]
+        values = " or ".join(repr(header[at]) for at in tag_columns[1:])
+        layout = f"; one tag a row, named in {header[tag_at]!r}, with its value in {values}"
+        self.grid = replace(table.grid, description=table.grid.description + layout)
 
-    @property
-    def width(self) -> int:
-        return len(self.header) - len(self.values)
+    def _value_in(self, row: Row) -> str:
+        """Some historians keep a column for each type of value."""
+        cells = (row[at] for at in self.tag_columns[1:])
+        return next((cell for cell in cells if cell.strip().casefold() not in ("", "null")), NULL)
+
+    def cells(self, rows: list[Row], index: int) -> list[str]:
+        if index < self.width:
+            return super().cells(rows, index)
+        tag, at = self.header[index], self.tag_columns[0]
+        for (its, origin), names in self._origins.items():
+            if its == tag and len(names) > 1:
+                raise UsageError(
+                    f"the tag {tag!r} has several values of {self.header[origin]!r}, not to be mixed; "
+                    "name that with --gearbox-column, or export one"
+                )
+        return [self._value_in(row) if row[at].strip() == tag else "" for row in rows]
 
     def sample_of(self, index: int) -> list[str]:
-        return super().sample_of(index) if index < self.width else self.values[self.header[index]]
-
-    def chunks(self) -> Iterator[Chunk]:
-        return (_TagChunk(each.rows, each.lines, each.odd_widths, self) for each in super().chunks())
-
-    def __str__(self) -> str:
-        values = " or ".join(repr(self.header[at]) for at in self.columns.values)
-        return f"one tag a row: named in {self.header[self.columns.tag]!r}, with its value in {values}"
+        return super().sample_of(index) if index < self.width else self._samples[self.header[index]]
 
 
 def with_tags(table: Table, options: Options) -> Table:
     """The table itself, unless the flags or its headings say that it has one tag a row."""
-    if (columns := _find_columns(table, options)) is None:
-        return table
-    unit_at = [at for at, name in enumerate(table.header) if word_set(name) & {"unit", "units", "uom"}][:1]
-    values: dict[str, list[str]] = {}
-    units: dict[str, set[str]] = {}
-    for chunk in table.chunks():
-        for row in chunk.rows:
-            if (tag := row[columns.tag].strip()) and tag != table.header[columns.tag] and row[0][:1] != "#":
-                if len(sample := values.setdefault(tag, [])) < _SAMPLES_A_TAG:
-                    sample += filter(None, [columns.value_in(row).strip()])
-                for at in unit_at:
-                    units.setdefault(tag, set()).add(row[at].strip())
-        if len(values) > MAX_COLUMNS:
-            raise UsageError(f"it has more than {MAX_COLUMNS:,} tags; export only those that are needed")
-    # A tag whose unit changes gets one that nobody knows, and is refused if it is used.
-    unit_row = [""] * table.width + ["/".join(sorted(units.get(tag, set()) - {""})) for tag in values]
-    wide = replace(table, header=[*table.header, *values], below=[unit_row, *table.below])
-    return TagTable(**vars(wide), columns=columns, values=values)
-
-
-def _find_columns(table: Table, options: Options) -> _Columns | None:
     headings = [squeezed(name) for name in table.header]
     tags = [headings.index(name) for name in _TAG_HEADINGS.split() if name in headings]
     values = [headings.index(name) for name in _VALUE_HEADINGS.split() if name in headings]
@@ -99,15 +86,14 @@ def _find_columns(table: Table, options: Options) -> _Columns | None:
         values = values[:1]
     if not options.tag_column and not options.value_columns:
         is_wide = {"speed", "power", "torque", "gear"} & set(map(role_of, table.header))
-        if (
-            is_wide
-            or not (tags and values)
-            or set(map(squeezed, options.columns.values())) & {headings[values[0]]}
-        ):
-            return None
+        named = set(map(squeezed, options.columns.values()))
+        if is_wide or not (tags and values) or headings[values[0]] in named:
+            return table
     if not (tags and values) or tags[0] in values:
         raise UsageError("one tag a row needs --tag-column COL, and another for --value-column COL")
-    return _Columns(tags[0], values)
+    told_apart = "gearbox" in options.columns or "gearbox" in map(role_of, table.header)
+    origins_at = [at for at, name in enumerate(headings) if name in _ORIGIN_HEADINGS and not told_apart]
+    return TagTable(table, (tags[0], *values), origins_at)
 
 
 def held_between_changes(facts: Iterable[Samples | Entry]) -> Iterator[Samples | Entry]:
@@ -132,4 +118,4 @@ def held_between_changes(facts: Iterable[Samples | Entry]) -> Iterator[Samples |
                 held = (last >= 0) & (said["time_us"][last] < time_us) & (np.diff(time_us, prepend=0) > 0)
                 for name in names:
                     records[name][held] = said[name][last[held]]
-        yield parts[0]._replace(records=records, counted=counted)
+        yield max(parts, key=lambda each: int(each.counted.sum()))._replace(records=records, counted=counted)

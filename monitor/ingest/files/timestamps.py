@@ -1,15 +1,16 @@
 """A file's time columns as UTC: dates, Unix times, spreadsheet days, and times counted from a start."""
 
 import re
-from datetime import datetime, tzinfo
+from contextlib import suppress
+from datetime import tzinfo
 
 import numpy as np
-from numpy.typing import NDArray
 
+from models.arrays import Floats
 from monitor.domain.clock_trust import EARLIEST_US, latest_us
 from monitor.errors import UsageError
+from monitor.ingest.files import dates
 from monitor.ingest.files.columns import FileMapping
-from monitor.ingest.files.date_order import ORDER_NAMES, find_order, mixed_orders, order_in_heading
 from monitor.ingest.files.dates import Ints, Mask, Shaped, by_shape, form_of, midnight_us
 from monitor.ingest.files.names import TIME_UNITS_US, words
 from monitor.ingest.files.table import Chunk
@@ -27,27 +28,22 @@ class TimeColumns:
     def __init__(self, mapping: FileMapping, zone: tzinfo) -> None:
         table, options, columns = mapping.table, mapping.options, mapping.time
         self._table, self._summary = table, mapping.summary
-        forms = [form_of(table.sample_of(column.index)) for column in columns]
+        forms = [form_of(table.sample_of(at)) for at in columns]
         self._columns = columns[::-1] if forms[0] == "clock" or forms[-1] == "date" else columns
-        self._label = " and ".join(repr(column.name) for column in self._columns)
-        heading = " ".join(text for each in columns for text in (each.name, *table.below_of(each.index)))
+        self._label = " and ".join(repr(table.header[at]) for at in self._columns)
+        heading = " ".join(text for at in columns for text in (table.header[at], *table.below_of(at)))
         found, self._zone_source = find_zone(options.timezone, heading, table, zone)
         self._zone, self._zone_in_doubt = found or zone, found is None
-        self._order = self._given_order = options.date_order or order_in_heading(heading)
-        self._packed_clock = any(
-            re.fullmatch(r"\d{5,6}", c) for c in table.sample_of(self._columns[-1].index)
-        )
+        self._order = self._given_order = options.date_order or dates.order_in_heading(heading)
+        self._packed_clock = any(re.fullmatch(r"\d{5,6}", c) for c in table.sample_of(self._columns[-1]))
         self._start_us = _parse_start(options.start, self._zone) if options.start else None
         self._last_clock: tuple[int, int] | None = None
-        rows = [row + [""] * table.width for row in table.sample]
-        sample = self._cells(trial := Chunk(rows, np.arange(len(rows)), {}))
+        sample = self._cells(trial := Chunk(table, table.sample, np.arange(len(table.sample))))
         self._form = form_of(sample)
         named = [word for word in words(heading.casefold()) if word in TIME_UNITS_US]
         self._unit = options.units.get("time") or (named[-1] if named and self._form == "number" else None)
         self._summary.say(f"time: {self._label}")
-        self._check_form(
-            sample, mapping.kind != "telemetry" or bool(re.search("(?i)date|datum|дата", heading))
-        )
+        self._check_form(sample, mapping.kind != "telemetry" or bool(re.search("(?i)dat[eu]|дата", heading)))
         self.read(trial)
         self._last_clock = None
 
@@ -67,20 +63,18 @@ class TimeColumns:
             # A counter of seconds passes through the same numbers, but with few decimals.
             round_numbers = np.allclose(numbers, numbers.round(3), rtol=0, atol=1e-7)
             if round_numbers and not dated and not self._unit:
-                raise UsageError(
-                    f"{needs_start}, or say with --unit time=d that these are a spreadsheet's days"
-                )
+                raise UsageError(f"{needs_start}, or --unit time=d if they are a spreadsheet's days")
 
     def _cells(self, chunk: Chunk) -> list[str]:
-        cells = chunk.column(self._columns[0].index)
+        cells = chunk.column(self._columns[0])
         if len(self._columns) == 1:
             return cells
-        dates = {cell: _date_part(cell) for cell in set(cells)}
-        clocks = chunk.column(self._columns[1].index)
+        days = {cell: _date_part(cell) for cell in set(cells)}
+        clocks = chunk.column(self._columns[1])
         if any(group.form != "clock" for group in by_shape(clocks)):
             clocks = [_clock_part(cell, self._packed_clock) for cell in clocks]
         # Without its clock time a date must not pass for midnight.
-        return [f"{dates[date]} {clock or '?'}" for date, clock in zip(cells, clocks, strict=True)]
+        return [f"{days[date]} {clock or '?'}" for date, clock in zip(cells, clocks, strict=True)]
 
     def read(self, chunk: Chunk) -> tuple[Ints, Ints, dict[int, str]]:
         """The times; how much later each may be, in the hour that comes twice; and why a row has none."""
@@ -104,32 +98,29 @@ class TimeColumns:
                 raise UsageError(f"the times have no zone, and {self._zone_source}; name it with --timezone")
             self._summary.say(f"times without a zone: taken as {self._zone} ({self._zone_source})")
             time_us[local], later_us[local] = to_utc(time_us[local], self._zone)
-        faults = {
-            row: f"time {cells[row][:40]!r} is not a time that we can read"
-            if cells[row].strip(" ?")
-            else "no time"
-            for row in np.flatnonzero(~valid).tolist()
-        }
+        faults = {}
+        for row in np.flatnonzero(~valid | (time_us < EARLIEST_US) | (time_us > latest_us())).tolist():
+            why = "implausible; check the clock that stamped it" if valid[row] else "not a time we can read"
+            faults[row] = f"time {cells[row][:40]!r} is {why}" if cells[row].strip(" ?") else "no time"
         for row in np.flatnonzero(later_us < 0).tolist():
             faults[row] = f"time {cells[row]!r} never was in {self._zone}, as the clocks went forward"
             self._summary.warn(
                 f"some times do not exist in {self._zone}. If the logger's clock never changes, all its "
                 "summer times are an hour off: import with a fixed offset, as in --timezone +01:00"
             )
-        for row in np.flatnonzero(valid & ((time_us < EARLIEST_US) | (time_us > latest_us()))).tolist():
-            faults[row] = f"time {cells[row][:40]!r} is implausible; check the clock that stamped it"
         return time_us, later_us, faults
 
     def _from_dates(self, group: Shaped) -> tuple[Ints, Mask, bool]:
         fields = group.date_fields()
-        order = group.own_order or self._open_order()
+        if not (order := group.own_order):
+            order = self._order = self._order or dates.find_order(map(self._cells, self._table.chunks()))
+            self._summary.say(f"dates: {dates.ORDER_NAMES[order]}")
         if self._given_order == "ymd" and group.text("a") == group.text("c") == "00":
             order = "ymd"
         time_us, valid = midnight_us(fields, order)
         if not (group.own_order or self._given_order or valid.all()):
-            other = ~valid & midnight_us(fields, "dmy" if order == "mdy" else "mdy")[1]
-            if other.any():
-                raise mixed_orders(group.cells[int(other.argmax())])
+            for row in np.flatnonzero(~valid & midnight_us(fields, "dmy" if order == "mdy" else "mdy")[1]):
+                raise UsageError(dates.MIXED_ORDERS.format(group.cells[row]))
         clock_us, valid_clock = group.clock_us()
         time_us, valid = time_us + clock_us, valid & valid_clock
         name, sign = group.text("zone"), group.text("sign")
@@ -140,35 +131,22 @@ class TimeColumns:
         elif name:
             offset_us = abbreviation_us(name, self._zone)
             if offset_us is None and self._zone_source != "by --timezone":
-                self._summary.warn(
-                    f"the zone {name.upper()} is not known; name one that uses it with --timezone"
-                )
+                self._summary.warn(f"the zone {name.upper()} is not known; give a --timezone that uses it")
             time_us, valid = time_us - (offset_us or 0), valid & (offset_us is not None)
         return time_us, valid, not (sign or name)
 
-    def _open_order(self) -> str:
-        if self._order is None:
-            self._order = find_order(self._cells(chunk) for chunk in self._table.chunks())
-        self._summary.say(f"dates: {ORDER_NAMES[self._order]}")
-        return self._order
-
     def _from_numbers(self, group: Shaped) -> tuple[Ints, Mask, Mask]:
-        numbers = _numbers(group)
-        days = np.zeros(len(numbers), bool)
+        days = _is_spreadsheet_day(numbers := _numbers(group)) & (self._start_us is None)
         if self._start_us is not None:
-            unit = self._unit or "s"
-            self._summary.say(f"times: counted in {unit} from {iso(self._start_us)}")
-            time_us = numbers * TIME_UNITS_US[unit]
+            self._summary.say(f"times: counted in {self._unit or 's'} from {iso(self._start_us)}")
+            time_us = numbers * TIME_UNITS_US[self._unit or "s"]
         else:
             time_us = numbers * unix_unit_us(numbers)
-            days = _is_spreadsheet_day(numbers)
             if days.any():
                 self._summary.say("times: a spreadsheet's day numbers")
                 time_us[days] = _spreadsheet_us(numbers[days], group.shape)
             if "e" in group.shape.lower() and group.shape.lower().partition("e")[0].count("0") < 10:
-                self._summary.warn(
-                    f"times such as {group.cells[0]!r} have lost digits; export the file again"
-                )
+                self._summary.warn(f"times such as {group.cells[0]!r} have lost digits; export them again")
                 time_us[~days] = np.nan
         valid = np.abs(time_us) < 1e18
         return np.where(valid, time_us, 0).round().astype(np.int64) + (self._start_us or 0), valid, days
@@ -191,28 +169,22 @@ class TimeColumns:
 
 
 def _parse_start(text: str, zone: tzinfo) -> int:
-    try:
-        return from_datetime(datetime.fromisoformat(text.strip()), zone)
-    except ValueError:
-        try:
-            start_us = parse_time(text, zone)
-        except UsageError:
-            start_us = 0
-    if not EARLIEST_US <= start_us <= latest_us():
-        raise UsageError(f"--start {text!r} is not a time; write it as 2026-03-01T08:00:00")
-    return start_us
+    with suppress(UsageError):
+        if EARLIEST_US <= (start_us := parse_time(text, zone)) <= latest_us():
+            return start_us
+    raise UsageError(f"--start {text!r} is not a time; write it as 2026-03-01T08:00:00")
 
 
-def _numbers(group: Shaped) -> NDArray[np.float64]:
+def _numbers(group: Shaped) -> Floats:
     cells = [cell.replace(",", ".") for cell in group.cells] if "," in group.shape else group.cells
     return np.array(cells, float).clip(-1e22, 1e22)
 
 
-def _is_spreadsheet_day(numbers: NDArray[np.float64]) -> Mask:
+def _is_spreadsheet_day(numbers: Floats) -> Mask:
     return (numbers >= _SPREADSHEET_DAYS[0]) & (numbers <= _SPREADSHEET_DAYS[1])
 
 
-def _spreadsheet_us(days: NDArray[np.float64], shape: str) -> NDArray[np.float64]:
+def _spreadsheet_us(days: Floats, shape: str) -> Floats:
     """A whole second, if the decimals that were saved allow it, and else a whole millisecond."""
     seconds = (days - _SPREADSHEET_DAY_OF_1970) * 86_400
     decimals = len(re.sub(r"^[^.,]*.?", "", shape.strip()))

@@ -18,6 +18,7 @@ _ABBREVIATIONS_H = {
     **{"eet": 2, "eest": 3, "msk": 3, "jst": 9, "awst": 8, "aest": 10, "aedt": 11},
     **{"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
 }
+_ABBREVIATION = re.compile(r"(?<![A-Za-z])([A-Z]{1,2}[SD]T|[CEW]ET|MES?Z|MSK|[ECMP]T(?=\)))(?![A-Za-z])")
 _OFFSET = r"([-+])(\d\d?)(?::?([0-5]\d))?"
 
 
@@ -50,9 +51,8 @@ def find_zone(given: str | None, heading: str, table: Table, configured: tzinfo)
                 return zone, f"as {name!r} says"
             return None, f"{name!r} holds {min(stated)[:40]!r}"
     for remark in map(" ".join, table.above):
-        if re.search(r"(?i)time.?zone|\btimes?(tamps?)? (are |is )?in ", remark) and (
-            said := _zone_in(remark, configured)
-        ):
+        is_of_times = re.search(r"(?i)time.?zone|\btimes?(tamps?)? (are |is )?in ", remark)
+        if is_of_times and (said := _zone_in(remark, configured)):
             return said
     return configured, "the config's timezone; --timezone changes it"
 
@@ -68,19 +68,13 @@ def _zone_in(text: str, configured: tzinfo) -> tuple[tzinfo | None, str] | None:
     for found in re.finditer(rf"[A-Z][A-Za-z]+/[A-Z][\w/-]+|{fixed}|{bare}", text):
         if zone := _parse_zone(found[0]):
             return zone, agreed
-    if not (
-        word := re.search(r"(?<![A-Za-z])([A-Z]{1,2}[SD]T|[CEW]ET|MES?Z|MSK|[ECMP]T(?=\)))(?![A-Za-z])", text)
-    ):
+    if not (word := _ABBREVIATION.search(text)):
         return None
     if word[0] in {datetime(2025, month, 1, tzinfo=configured).tzname() for month in (1, 7)}:
         return configured, f"the config's timezone, which has the file's {word[0]}"
     # EST is often written all the year round for a clock that does change.
-    zone = (
-        _parse_zone(word[0].replace("MSK", "Europe/Moscow"))
-        if word[0] in ("CET", "EET", "WET", "MSK")
-        else None
-    )
-    return (zone, agreed) if zone else doubted
+    sure = {"CET": "CET", "EET": "EET", "WET": "WET", "MSK": "Europe/Moscow"}
+    return (ZoneInfo(sure[word[0]]), agreed) if word[0] in sure else doubted
 
 
 def abbreviation_us(name: str, zone: tzinfo) -> int | None:

@@ -74,6 +74,13 @@ def test_a_tag_has_its_own_unit_and_quality(read):
         read(content.replace("what,reading_", "tag,value") + "1773410710,Power,5,kW,Good\n")
 
 
+def test_one_tag_of_two_machines_is_not_mixed(read):
+    content = "_field,_time,_value,host\n" + lines("{tag},{time},{value},loco-1") + f"p,{T1},5,loco-2\n"
+    with pytest.raises(UsageError, match="--gearbox-column"):
+        read(content, **TAGS)
+    assert read(content, columns={**TAGS["columns"], "gearbox": "host"}).tally.taken == 4
+
+
 def test_tags_across_a_clock_change(read, small_chunks):
     moments = [datetime(2025, 10, 25, 23, tzinfo=UTC) + timedelta(minutes=n) for n in range(240)]
     local = [f"{each.astimezone(ZoneInfo('Europe/Berlin')):%F %T}" for each in moments]

@@ -77,28 +77,42 @@ def test_a_merged_date_counts_for_each_row(read):
 def test_gauges_in_millimetres_or_inches(read):
     header = "date,gear,Span (in),span_teeth,Over pins [mm],Pin diameter [mm],chord_in,chord_height_in,"
     header += "backlash_mm,Pitting (%),Tooth no,As new,Serial number,Hour meter"
-    rows = ["wheel,12.5,11,,,,,,,7,yes,007,1200", "wheel,,11,912.5,17,0.6,0.4,0.5,12,,,,"]
+    rows = ["pinion,4.331,4,,,,,,,7,yes,007,1200", "wheel,,4,995,17,0.65,0.4,0.5,12,,,,"]
     result = read("\n".join([header, *(f"2026-03-13,{row}" for row in rows)]))
     common = {"time_us": DAY_US, "gear": "traction.wheel"}
     assert result.facts == [
-        Inspection.of(**common, span_in=12.5, span_teeth=11, tooth="7", as_new=True, serial="007"),
-        MeterReading(DAY_US, "hour_meter", 1200),
+        Inspection.of(
+            time_us=DAY_US,
+            gear="traction.pinion",
+            span_in=4.331,
+            span_teeth=4,
+            tooth="7",
+            as_new=True,
+            serial="007",
+        ),
         Inspection.of(
             **common,
-            over_pins_mm=912.5,
+            over_pins_mm=995,
             pin_mm=17,
-            chord_in=0.6,
+            chord_in=0.65,
             chord_height_in=0.4,
             backlash_mm=0.5,
             pitted_pct=12,
         ),
+        MeterReading(DAY_US, "hour_meter", 1200),
     ]
-    assert (result.tally.rows, result.beside["meter"].taken) == (2, 1)
+    assert (result.tally.rows, result.beside["hour_meter"].taken) == (2, 1)
+
+
+def test_columns_in_both_units_and_a_date_of_fitting(read):
+    rows = ["2026-03-13,wheel,0.3,0.012,2020-01-13", "2026-03-13,pinion,,0.02,2020-01-13"]
+    result = read("\n".join(["Date,gear,wear_mm,wear_in,Fitted", *rows]))
+    assert [(each.time_us, each.value("depth")) for each in result.facts] == [(DAY_US, 0.3), (DAY_US, 0.508)]
 
 
 def test_a_gauge_without_its_setting_is_refused(read):
     result = read(
-        "date,gear,span_mm,span_teeth\n" + "".join(f"2026-03-13,wheel,320,{n}\n" for n in ("11", "", "2.5"))
+        "date,gear,span_mm,span_teeth\n" + "".join(f"2026-03-13,pinion,110.0,{n}\n" for n in ("4", "", "2.5"))
     )
     assert (result.tally.taken, result.tally.refused) == (1, 2)
     assert "span_mm needs span_teeth" in result.said

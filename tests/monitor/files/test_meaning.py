@@ -34,6 +34,26 @@ def test_a_value_is_there_absent_or_missing(read, row, duty, count):
     assert (getattr(result.tally, count), result.tally.rows) == (3 if count == "taken" else 1, 3)
 
 
+def test_a_loggers_count_of_rows_is_no_value(read):
+    assert read(table("RECORD,speed_rpm,power_kw", "1,400,600", "2,,")).duty == [(400, 600), LOST]
+
+
+@pytest.mark.parametrize(
+    ("heading", "flags", "second"),
+    [
+        ("Status", ("OK", "Comm Fail"), LOST),
+        ("Signal quality", ("192", "0"), LOST),
+        ("Status", ("Running", "Stopped"), (0, 0)),
+        ("GPS quality", ("2", "5"), (0, 0)),
+    ],
+)
+def test_which_columns_are_quality(read, heading, flags, second):
+    assert (
+        read(table(f"speed_rpm,power_kw,{heading}", f"400,600,{flags[0]}", f"0,0,{flags[1]}")).duty[1]
+        == second
+    )
+
+
 def test_a_null_in_json_is_missing_and_a_key_not_sent_is_absent(read):
     lines = [
         f'{{"time": {START}, "speed_rpm": 1}}',
@@ -98,7 +118,10 @@ def test_a_limit_is_not_the_load(read, other):
         read(table(f"Speed [rpm],{other}", "400,20000"))
 
 
-def test_a_loggers_line_that_says_maximum(read):
+def test_a_line_beside_the_header_that_says_maximum(read):
+    assert read(",Limit,Actual,Actual\n" + table("torque_nm,speed_rpm,power_kw", "9,400,600")).duty == [
+        (400, 600)
+    ]
     assert read(f"time,Speed,Power,Power\nTS,rpm,kW,kW\n,Avg,Max,Avg\n{START},400,900,600\n").duty == [
         (400, 600)
     ]
@@ -156,7 +179,11 @@ def test_a_fixed_speed(site):
 )
 def test_oil_temperature(read, heading, cell):
     result = read(table(f"speed_rpm,power_kw,{heading}", f"400,600,{cell}", "400,600,900"))
-    assert (result.oil, result.tally.taken, result.beside["oil"].refused) == ([approx(80), "missing"], 2, 1)
+    assert (result.oil, result.tally.taken, result.beside["oil"].refused) == (
+        [approx(80), "missing"],
+        2,
+        1,
+    )
 
 
 def test_oil_without_a_unit_is_not_guessed(read):
@@ -170,7 +197,7 @@ def test_meters_beside_telemetry_keep_the_ends_of_each_hour(read):
     result = read(table("speed_rpm,power_kw,hour_meter,Odometer (mi)", *rows, step_s=600))
     odometer = [each.value for each in result.facts if each.meter == "odometer_km"]
     assert odometer == approx([1.609344 * n for n in (0, 5, 6, 11)])
-    assert (result.tally.rows, result.beside["meter"].taken) == (12, 8)
+    assert (result.tally.rows, result.beside["hour_meter"].taken) == (12, 4)
 
 
 def test_every_line_is_counted(read):

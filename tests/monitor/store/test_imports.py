@@ -116,3 +116,20 @@ def test_an_export_repeats_records_that_were_made_between_whole_seconds(run, loa
     for kind in ("maintenance", "inspections"):
         assert load(run("history", "loco", "--of", kind, "--csv"))["repeated"] == 1
         assert len(exported(run, kind)) == 1
+
+
+def test_a_sheet_of_replacements_is_judged_as_a_whole(any_site, run, load):
+    def serials():
+        return [any_site.state(each)["gears"][1]["serial"] for each in ("a", "b")]
+
+    def sheet(*rows):
+        (path := any_site.folder / "moves.csv").write_text("\n".join(["time,gearbox,gear,serial", *rows]))
+        return path
+
+    any_site.configure('[gearbox.a]\ndesign = "vl10"\n[gearbox.b]\ndesign = "vl10"\n')
+    swap = ["2025-06-13,a,wheel,Y", "2025-01-13,b,wheel,Y", "2025-01-13,a,wheel,X", "2025-06-13,b,wheel,X"]
+    assert "4 taken" in run("import", sheet(*swap))
+    assert serials() == ["Y", "X"]
+    said = run("import", sheet("2025-07-13,a,pinion,P", "2025-08-13,a,wheel,X"), status=2)
+    assert all(words in said for words in ("nothing was stored", "X", " a", " b"))
+    assert (serials(), len(any_site.sql("SELECT * FROM maintenance_history"))) == (["Y", "X"], 4)
