@@ -58,10 +58,12 @@ def estimate_wear(
     *,
     expected_rate: float | None = None,
     starts_new: bool = True,
+    rate_doubt: float = UNMEASURED_FACTOR,
 ) -> WearEstimate:
     """Estimate a part's wear against usage.
 
     `expected_rate` is a model's wear per usage. Without `starts_new`, the part may be worn at usage 0.
+    `rate_doubt` is the factor by which the model may be off, which readings then correct the sooner.
     """
     require_positive("limit", limit)
     if expected_rate is not None:
@@ -69,7 +71,14 @@ def estimate_wear(
     others = [Series.of(sister, limit) for sister in sisters if len(sister)]
     if expected_rate is not None and not others and not len(readings):
         return _unmeasured(expected_rate, ())
-    return estimate_series(Series.of(readings, limit), limit, others, expected_rate, starts_new)
+    return estimate_series(
+        Series.of(readings, limit), limit, others, expected_rate, starts_new, rate_doubt=rate_doubt
+    )
+
+
+def doubt_power(rate_doubt: float) -> float:
+    """The power to which a factor that suits the usual doubt is raised, to suit this one."""
+    return math.log(rate_doubt) / math.log(UNMEASURED_FACTOR)
 
 
 def require_positive(name: str, value: float) -> None:
@@ -85,13 +94,15 @@ def estimate_series(
     starts_new: bool = True,
     *,
     believe_all: bool = False,
+    rate_doubt: float = UNMEASURED_FACTOR,
 ) -> WearEstimate:
     model_rate = None if expected_rate is None else expected_rate / limit
     noise = gauge_noise(sisters, Noise(vagueness=1.0 if model_rate is None else MODELLED_VAGUENESS))
     curves = sister_curves(sisters, series, model_rate, noise.sigma)
     rate = usual_rate(curves, series.usage.max(initial=0), model_rate) if curves else model_rate
+    widening = 1.0 if curves else doubt_power(rate_doubt)
     doubted, series, origin = (
-        Screened((), series, 0.0) if believe_all else screen(series, rate, starts_new, noise.sigma)
+        Screened((), series, 0.0) if believe_all else screen(series, rate, starts_new, noise.sigma, widening)
     )
     if model_rate is not None:
         series = _worst_of_each_visit(series)
@@ -100,7 +111,7 @@ def estimate_series(
             return _unmeasured(expected_rate, doubted)
         series, starts_new = Series.of([Reading(0.0, 0.0, 0.0)], limit), True
     if rate is not None:
-        prior = RatePrior(rate, RATE_LOG_SD, True)
+        prior = RatePrior(rate, RATE_LOG_SD * widening, True, widening)
     elif series.usage[-1] > 0:
         prior = RatePrior(max(series.wear[-1], USUAL_SIGMA / 2) / series.usage[-1], VAGUE_RATE_LOG_SD, False)
     else:

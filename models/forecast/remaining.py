@@ -11,7 +11,7 @@ import numpy as np
 
 from models.arrays import Floats
 from models.forecast import WearEstimate
-from models.forecast.estimate import UNMEASURED_FACTOR
+from models.forecast.estimate import UNMEASURED_FACTOR, doubt_power
 from models.train.gear import GearModel, Limit
 
 LONGEST_HOURS = 1e7
@@ -116,7 +116,7 @@ def unmeasured_wear(wear_mm: Floats, others: Sequence[RateEvidence], factor: flo
         return wear_mm
     middle = np.maximum(wear_mm[1], 1e-30)
     margins = np.abs(np.log(np.clip(wear_mm[::2] / middle, 0.05, 20)))
-    margins *= math.log(factor) / math.log(UNMEASURED_FACTOR) if factor else 1
+    margins *= doubt_power(factor) if factor else 1
     shift = 0.0
     if others:
         weights = [1 / (0.25 + each.margin**2) for each in others]

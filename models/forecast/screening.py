@@ -21,7 +21,9 @@ class Screened(NamedTuple):
     origin: float  # above 0 where a confirmed fall shows that the part was renewed
 
 
-def screen(series: Series, usual_rate: float | None, starts_new: bool, noise: float) -> Screened:
+def screen(
+    series: Series, usual_rate: float | None, starts_new: bool, noise: float, widening: float = 1.0
+) -> Screened:
     """Set wild readings aside. Only a later reading can overturn a verdict."""
     floor = max(noise, USUAL_SIGMA)
     points = [
@@ -34,7 +36,7 @@ def screen(series: Series, usual_rate: float | None, starts_new: bool, noise: fl
     origin = 0.0
     for index, point in enumerate(points):
         if not believed:
-            fits = _can_be_first(point, usual_rate if starts_new else None)
+            fits = _can_be_first(point, usual_rate if starts_new else None, widening)
         elif _too_low(points[believed[-1]], point, usual_rate):
             fits = False
         else:
@@ -64,9 +66,9 @@ def screen(series: Series, usual_rate: float | None, starts_new: bool, noise: fl
     return Screened(doubted, kept._replace(usage=kept.usage - origin), origin)
 
 
-def _can_be_first(point: Point, new_rate: float | None) -> bool:
+def _can_be_first(point: Point, new_rate: float | None, widening: float) -> bool:
     usage, wear, margin = point
-    most = WILD_FACTOR if new_rate is None else RUNNING_IN + margin + ABSURD_RATE * new_rate * usage
+    most = WILD_FACTOR if new_rate is None else RUNNING_IN + margin + ABSURD_RATE**widening * new_rate * usage
     return wear <= min(most, WILD_FACTOR)
 
 

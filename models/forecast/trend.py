@@ -39,6 +39,7 @@ class RatePrior(NamedTuple):
     rate: float
     log_sd: float
     informed: bool  # by a model or by sisters, and not merely by the readings' own scale
+    widening: float = 1.0  # the power on each factor by which a part may plausibly outrun that rate
 
 
 class Mixture(NamedTuple):
@@ -74,12 +75,13 @@ def fit_trend(series: Series, prior: RatePrior, starts_new: bool, noise: Noise, 
     x, clock = series.usage / span, prior.rate * span
     top = max(wear[-3:].max(), noise.sigma)
     gauge, sigma = _gauge_covariance(series, x, noise)
-    scale = _growth_scale(x, wear, top, clock, prior.informed)
+    fastest = 5**prior.widening * clock
+    scale = _growth_scale(x, wear, top, clock, fastest, prior.informed)
     maturity = 1.0
     if prior.informed:
         # Neither gauge noise nor wear from before usage 0 is growth, so neither can show a shape.
         scale = min(scale, max(clock, scale - NOISE_RANGE * sigma[len(sigma) // 2]))
-        maturity = min(1.0, max(clock, min(top if starts_new else scale, 5 * clock)) / MATURE_WEAR)
+        maturity = min(1.0, max(clock, min(top if starts_new else scale, fastest)) / MATURE_WEAR)
     distinct = np.unique(x[x > 0])
     earlier = max(distinct[-RECENT_READINGS - 1 :][0], 0.02) if len(distinct) > 1 else 1.0
     if series.sensor[-1] or series.merged.max() > 2:
@@ -190,7 +192,7 @@ def _starts(series: Series, prior: RatePrior, starts_new: bool, top: float) -> S
     worn_odds = 0.04
     if prior.informed:
         # Up to several times the clock, a fast rate is the explanation that is safe to be wrong about.
-        excess = math.log(first_wear / max(prior.rate * first_usage, 1e-9) / 8)
+        excess = math.log(first_wear / max(prior.rate * first_usage, 1e-9) / 8**prior.widening)
         worn_odds = 0.01 + (0.03 if starts_new else 0.5) * float(ndtr(2.5 * excess))
     bedded = min(0.15 * top, 0.05)
     worn = max(top, 0.0 if starts_new else 0.5)
@@ -201,11 +203,11 @@ def _starts(series: Series, prior: RatePrior, starts_new: bool, top: float) -> S
     )
 
 
-def _growth_scale(x: Floats, wear: Floats, top: float, clock: float, informed: bool) -> float:
+def _growth_scale(x: Floats, wear: Floats, top: float, clock: float, fastest: float, informed: bool) -> float:
     """Roughly how much the part has worn since usage 0, which sizes the process noise."""
     least = min(top, clock) if informed else 0.1 * top
     if x[-1] - x[0] < 0.2:
-        return min(top, 5 * clock)
+        return min(top, fastest)
     return float(min(max((top - wear[0]) / (x[-1] - x[0]), least), top))
 
 

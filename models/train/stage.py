@@ -18,6 +18,10 @@ from models.train.dynamics import speed_table
 STUDY_TIP_ROUNDING = 0.2
 # A centre distance this many modules short of what the shifts imply is more than a drawing's rounding.
 NOTABLE_SHORTFALL = 0.02
+BEVEL_NOTE = (
+    "A bevel pair is approximate: it is calculated as its virtual cylindrical pair at the middle of the "
+    "face, not by ISO 10300, and the sizes shown are that pair's."
+)
 
 
 def _geometries(stage: Stage) -> tuple[tuple[Geometry, ...], tuple[Geometry, ...]]:
@@ -75,10 +79,7 @@ class StageModel:
                 f"The given {geometry.centre_distance:g} mm is used, which needs teeth thinner than nominal."
             )
         if stage.layout == "bevel":
-            notes.append(
-                "A bevel pair is approximate: it is calculated as its virtual cylindrical pair at the middle "
-                "of the face, not by ISO 10300, and the sizes shown are that pair's."
-            )
+            notes.append(BEVEL_NOTE)
         if not stage.is_plain_pair:
             notes.append("Mesh dynamics are not modelled for this layout: load_factor stands for K_v.")
         if stage.layout == "planetary" and stage.wear_law == "fatigue" and stage.curvature != "off":

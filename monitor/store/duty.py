@@ -38,7 +38,8 @@ class Sustained(msgspec.Struct, array_like=True, frozen=True):
 
     lasted_s: float = 0.0
     calm_s: float | None = None
-    speed_rpm: float = 0.0
+    # The speed, or the oil's temperature, when it last did.
+    value: float = 0.0
 
 
 class Carry(msgspec.Struct, array_like=True, frozen=True):

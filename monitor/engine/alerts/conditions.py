@@ -25,6 +25,7 @@ def conditions(assessment: Assessment, silent: bool, unit_slip: str | None) -> I
         yield from _strength(outlook)
         yield from _measurements(outlook)
     yield from _resonance(assessment)
+    yield from _hot_oil(assessment)
     yield from _data_quality(assessment, unit_slip)
     if silent:
         since = assessment.state.last_sample
@@ -100,14 +101,24 @@ def _resonance(assessment: Assessment) -> Iterator[Condition]:
     if not _is_recent(condition, long_s):
         return
     for low, high, stage in build_model(assessment.gearbox.design).resonant_bands_rpm:
-        if low <= condition.speed_rpm <= high:
+        if low <= condition.value <= high:
             text = (
-                f"It ran at {condition.speed_rpm:.0f} rpm for over {long_s:g} s, where stage {stage} "
+                f"It ran at {condition.value:.0f} rpm for over {long_s:g} s, where stage {stage} "
                 f"resonates and its teeth carry far more load. Avoid {low:.0f} to {high:.0f} rpm at the "
                 "input shaft."
             )
             yield Condition(WHOLE_UNIT, "resonance", WARNING, WARNING, text)
             return
+
+
+def _hot_oil(assessment: Assessment) -> Iterator[Condition]:
+    if _is_recent(hot := assessment.wear_state.carry.hot, _DATA_CALM_S):
+        limit_c = assessment.gearbox.design.lubricant.limit_c
+        text = (
+            f"The oil was at {hot.value:.0f} °C, past its limit of {limit_c:g} °C. "
+            "Hot oil makes a thin film, and ages fast. Check its level, the cooler and the load."
+        )
+        yield Condition(WHOLE_UNIT, "oil_temperature", WARNING, WARNING, text)
 
 
 def _data_quality(assessment: Assessment, unit_slip: str | None) -> Iterator[Condition]:

@@ -107,7 +107,7 @@ def carries(
 def _sustained(
     holds: Flags,
     seconds: Floats,
-    speed_rpm: Floats,
+    values: Floats,
     long_s: float,
     ends: NDArray[np.int64],
     before: Sustained,
@@ -125,9 +125,9 @@ def _sustained(
     for end, at in zip(ends.tolist(), last[ends].tolist(), strict=True):
         if at >= 0:
             lasting.append(
-                Sustained(float(lasted_s[end]), float(run_s[end] - run_s[at]), abs(float(speed_rpm[at])))
+                Sustained(float(lasted_s[end]), float(run_s[end] - run_s[at]), abs(float(values[at])))
             )
         else:
             calm_s = None if before.calm_s is None else before.calm_s + float(run_s[end])
-            lasting.append(Sustained(float(lasted_s[end]), calm_s, before.speed_rpm))
+            lasting.append(Sustained(float(lasted_s[end]), calm_s, before.value))
     return lasting

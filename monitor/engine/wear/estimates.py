@@ -5,6 +5,7 @@ from itertools import groupby
 
 from models.arrays import Floats
 from models.forecast import Reading, WearEstimate, estimate_wear
+from models.forecast.estimate import UNMEASURED_FACTOR
 from models.forecast.remaining import FlankEstimate, true_wear
 from models.train.gear import GearModel
 from monitor.engine.wear.readings import ALREADY_WORN, flank_points
@@ -45,7 +46,7 @@ def of_flanks(
 
     def of(points: list[FlankReading]) -> FlankEstimate:
         taught = sisters if points or not any(both) else ()
-        found = estimate(as_series(points), gear.end_depth_mm, taught, life.starts_new)
+        found = estimate(as_series(points), gear.end_depth_mm, taught, life.starts_new, gear.rate_doubt)
         last = next(
             (point for at, point in reversed(list(enumerate(points))) if at not in found.doubted), None
         )
@@ -63,5 +64,13 @@ def own_wear_mm(life: Life, gear: GearModel, clock_mm: Floats) -> Floats:
 
 
 @lru_cache(maxsize=512)
-def estimate(series: Series, limit_mm: float, sisters: tuple[Series, ...], starts_new: bool) -> WearEstimate:
-    return estimate_wear(series, limit_mm, sisters, expected_rate=1.0, starts_new=starts_new)
+def estimate(
+    series: Series,
+    limit_mm: float,
+    sisters: tuple[Series, ...],
+    starts_new: bool,
+    rate_doubt: float = UNMEASURED_FACTOR,
+) -> WearEstimate:
+    return estimate_wear(
+        series, limit_mm, sisters, expected_rate=1.0, starts_new=starts_new, rate_doubt=rate_doubt
+    )

@@ -1,6 +1,7 @@
 """What a reader should know of a state's figures: what is assumed, and what was left out."""
 
 from models.train.gear import GearModel
+from models.train.stage import BEVEL_NOTE
 from monitor.config.schema import Gearbox
 from monitor.domain.reasons import BASES, METER_VERDICTS, Basis
 from monitor.engine.wear.meters import MeterFault
@@ -33,6 +34,7 @@ def of_gearbox(gearbox: Gearbox, state: WearState, premises: Premises) -> list[s
         notes.append("Nothing shows how much it runs. Set hours_per_day, or record its hour meter.")
     if "odometer_km" in premises.last_metered_us and not gearbox.settings.wheel_diameter_mm:
         notes.append("Its odometer readings are not used. Set wheel_diameter_mm.")
+    notes += [f"{stage.name}: {BEVEL_NOTE}" for stage in design.stages if stage.layout == "bevel"]
     return notes + [meter_fault(each) for each in state.meter_faults]
 
 
@@ -51,6 +53,8 @@ def of_gear(
     if not calibrated and not life.starts_new:
         since = "the gearbox's records" if life.unseen_s else "monitoring"
         notes.append(f"Taken as new when {since} began. If it was not, measure it.")
+    if not calibrated and gear.stage_model.stage.wear_law == "film":
+        notes.append("The film law's rate is a guess, which may be ten times off either way: measure it.")
     if not calibrated and informed:
         notes.append("Its rate follows the measured gears of this gearbox, which share its oil.")
     if life.lacks_baseline:

@@ -6,6 +6,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from models.arrays import Floats
+from models.forecast.estimate import doubt_power
 from models.train.gear import GearModel
 from monitor.domain.facts import FLANKS, Flank
 from monitor.engine.duty.hourly import SENSOR_TAIL
@@ -38,7 +39,7 @@ def add_depth(
 
 def add_thinning(life: Life, gear: GearModel, model_mm: Floats, reading: FlankReading) -> None:
     """The reading's wear is that of both flanks together."""
-    for flank, wear_mm in _split_thinning(life, model_mm, reading.wear_mm).items():
+    for flank, wear_mm in _split_thinning(life, gear, model_mm, reading.wear_mm).items():
         _add_to_visit(
             life.points[flank], gear, replace(reading, model_mm=float(model_mm[flank]), wear_mm=wear_mm)
         )
@@ -109,11 +110,11 @@ def flank_of_sensor(life: Life, model_mm: Floats) -> int:
     )
 
 
-def _split_thinning(life: Life, model_mm: Floats, lost_mm: float) -> dict[int, float]:
+def _split_thinning(life: Life, gear: GearModel, model_mm: Floats, lost_mm: float) -> dict[int, float]:
     """A calliper sees both flanks at once. Share its loss as the model does; older loss goes to the worse."""
     worse, both_mm = _worse_flank(life, model_mm), float(model_mm.sum())
     if life.worn_at_start_mm is None:
-        was_worn = not life.starts_new and lost_mm > ALREADY_WORN * both_mm
+        was_worn = not life.starts_new and lost_mm > ALREADY_WORN ** doubt_power(gear.rate_doubt) * both_mm
         life.worn_at_start_mm = lost_mm - both_mm if was_worn else 0.0
     share = float(model_mm[1 - worse]) / both_mm if both_mm else 0.0
     if share < _NEGLIGIBLE_SHARE:

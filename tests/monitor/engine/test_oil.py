@@ -78,3 +78,50 @@ def test_temperature_outlives_the_raw_samples_and_a_corrected_design(site):
     site.cli("rebuild")
     assert worn_mm(site.state()) == before < from_raw / 1.3
     assert worn_mm(reducer(site, "oil = { grade = 150 }").state()) == pytest.approx(from_raw, rel=0.01)
+
+
+def test_hot_oil_raises_an_alert_that_only_cool_readings_clear(site):
+    def kinds(minutes, oil_c, at_hours):
+        state = run(site, minutes / 60, oil_c, START + at_hours * HOUR, 30)
+        return [(alert["kind"], alert["severity"]) for alert in state["alerts"]]
+
+    reducer(site, "oil = { grade = 220, max_temperature_c = 80 }")
+    assert kinds(30, 79, 0) == kinds(0, 150, 0.51) == kinds(5, 79, 0.52) == []
+    assert kinds(3, 95, 1) == kinds(30, None, 2) == kinds(5, 70, 3) == [("oil_temperature", "warning")]
+    assert "at 95 °C, past its limit of 80 °C" in site.state()["alerts"][0]["text"]
+    assert kinds(6, 70, 4) == []
+
+
+def years(site, count, more=""):
+    """At 80 % of the rating, day and night."""
+    site.configure(REDUCER.format(more=more).replace('"reducer"\n', '"reducer"\nmax_gap_s = 3e6\n'))
+    site.send("telemetry", steady(count * 8760, 200, 1480, START - 5 * 8760 * HOUR, 73 * HOUR))
+    return site.state()
+
+
+def test_a_sealed_reducer_runs_five_years_unworn_and_a_dusty_one_asks_to_be_measured(site):
+    sealed = years(site, 5)
+    assert sealed["operating_hours"] == 5 * 8760 and sealed["alerts"] == []
+    assert max(each["wear_mm"] for each in sealed["gears"]) < 0.1
+    pinion = gear(sealed, "fast.pinion")
+    assert pinion["needs_measuring"] and pinion["next_inspection"]["code"] == "first"
+    assert pinion["wear_range_mm"]["p95"] == pytest.approx(10 * pinion["wear_mm"], rel=0.01)
+    assert any("ten times off" in note for note in pinion["notes"])
+
+    dusty = years(site, 5, 'enclosure = "dusty"')
+    for clean, dirty in zip(sealed["gears"], dusty["gears"], strict=True):
+        assert dirty["model_wear_mm"] > 10 * clean["model_wear_mm"]
+    assert gear(dusty, "fast.pinion")["remaining_hours"]["p50"] == 0 and dusty["severity"] == "warning"
+
+
+@pytest.mark.parametrize("times", [10, 40])
+def test_a_first_reading_far_over_the_guess_is_believed_as_a_rate(site, times):
+    guess = gear(years(site, 1), "fast.pinion")
+    wear_mm, read_s = times * guess["model_wear_mm"], START - 4 * 8760 * HOUR
+    site.send("inspection", {"time": read_s, "gear": "fast.pinion", "wear_mm": wear_mm})
+    found = gear(site.state(), "fast.pinion")
+    by_ruler = 8760 * (guess["wear_limit_mm"] / wear_mm - 1)
+    assert (
+        found["calibrated"] and found["remaining_hours"]["p05"] < by_ruler < found["remaining_hours"]["p95"]
+    )
+    assert found["remaining_hours"]["p50"] < 2 * by_ruler
