@@ -1,15 +1,20 @@
 """Time to build a design's tables, and to use them. Run: python -m tests.benchmarks.tables"""
 
+import json
+import tempfile
 import time
 import timeit
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 from models import BUILT_IN_DESIGNS, Design
 from models.train.gearbox import GearboxModel
+from tests.harness.site import START, Site
 from tests.models.gearboxes import STEEL, design, gear, planetary, steel
+from tests.shared_data import ROOT
 
 TARGET_S = 2.0
 SAMPLES = 20_000
@@ -51,6 +56,30 @@ DESIGNS = (
 )
 
 
+def stored_sample_s(with_oil):
+    """From a message through storage to the state, for the planetary drill at 1 Hz."""
+    drill = (
+        '[gearbox.loco]\ndesign = "drill-rotation"\n'
+        + (ROOT / "config/designs/drill-rotation.toml").read_text()
+    )
+    columns = np.random.default_rng(1).uniform((30, 1500, 60), (80, 2500, 80), (SAMPLES, 3)).round(1).tolist()
+    names = ("power_kw", "speed_rpm", "oil_temperature_c")[: 2 + with_oil]
+    messages = [
+        (
+            "gearwatch/loco/telemetry",
+            json.dumps({"time": START + at, **dict(zip(names, row, strict=False))}).encode(),
+        )
+        for at, row in enumerate(columns)
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        site = Site(Path(folder)).configure(drill)
+        site.state()
+        began = time.process_time()
+        site.send_all(messages)
+        assert site.state()["samples"] == SAMPLES
+        return (time.process_time() - began) / SAMPLES
+
+
 def main():
     print(f"{'design':26}build, ms  of target  µs/sample  with oil  day, µs  life, µs")
     for each in DESIGNS:
@@ -67,6 +96,8 @@ def main():
             f"{1e6 * seconds(partial(model.advance, depth, day), 50):9.0f}"
             f"{1e6 * seconds(partial(model.project, depth, hour), 10):10.0f}"
         )
+    without, with_oil = np.min([(stored_sample_s(False), stored_sample_s(True)) for _ in range(5)], axis=0)
+    print(f"Message to state: {1e6 * without:.1f} µs, and with oil {with_oil / without:.2f} times")
 
 
 if __name__ == "__main__":

@@ -30,7 +30,7 @@ class ToothDrawing:
 
 def tooth_drawing(assessment: Assessment, index: int) -> ToothDrawing:
     """The model gives the shape of the wear, and the estimate its depth."""
-    outlook, depth = assessment.gears[index], assessment.wear_state.depth[index]
+    outlook, depth = assessment.gears[index], assessment.wear_state.clock[index]
     model = build_model(assessment.gearbox.design)
     # For a flank that was worn before we saw it run.
     usual = model.advance(model.new_depth(), model.rated_exposure_per_hour)[index, 0]
