@@ -12,7 +12,7 @@ from monitor.ingest.messages.router import Router
 from monitor.mqtt import topics
 from monitor.mqtt.connecting import connect
 from monitor.mqtt.dispatcher import refusal
-from monitor.mqtt.link import BrokerFault, Link
+from monitor.mqtt.link import BrokerFault, Link, Will
 
 _DOWN, _MOST_WILL_BYTES = status_payload("down"), 65535
 
@@ -57,8 +57,8 @@ def subscribe(link: Link, router: Router, config: Config) -> list[str]:
 
 def _with_will(settings: Mqtt, topic: str, payload: bytes, otherwise: str | None = None) -> Link:
     """A last will shows whether a broker takes such a message. We leave politely, so it is not sent."""
-    link = connect(settings, will=(topic, payload))
-    if not link.has_will:
+    link = connect(settings, will=Will(topic, payload))
+    if link.will is None:
         link.close()
         raise BrokerFault(otherwise or refusal(topic, None))
     return link

@@ -14,7 +14,7 @@ from monitor.errors import UsageError
 from monitor.health import Health
 from monitor.mqtt import topics
 from monitor.mqtt.connecting import CONNECT_S, connect
-from monitor.mqtt.link import BrokerFault, Link
+from monitor.mqtt.link import BrokerFault, Link, Will
 from monitor.store import alerts, ownership, registry
 from monitor.store.database import Database, DatabaseUnavailable
 from monitor.times import iso, now_us, pause
@@ -45,6 +45,8 @@ class Worker:
         self._subscription = Subscription(self._filters, self._saved_filters)
         self._publisher = Publisher(db, config, session)
         self._dispatcher = self._publisher.dispatcher
+        self._full_will = Will(self._publisher.status_topic, status_payload("down"))
+        self._will: Will | None = self._full_will
         self._broker = FaultLog("the broker is back")
         self._link: Link | None = None
         self._connect_at = self._may_look_at = self._status_at = self._shelves_at = 0.0
@@ -97,11 +99,14 @@ class Worker:
             self._lose_broker(str(fault))
 
     def _connect(self) -> None:
-        will = (self._publisher.status_topic, status_payload("down"))
         # A slow line gets more time at each try.
         patience_s = CONNECT_S + self._retry_s
         link = self._link = connect(
-            self._config.mqtt, self._inbox.receive, session=self._session, will=will, patience_s=patience_s
+            self._config.mqtt,
+            self._inbox.receive,
+            session=self._session,
+            will=self._will,
+            patience_s=patience_s,
         )
         self._look_at = self._status_at = 0.0
         log.info("connected to %s on MQTT %s as %s", link.name, "5" if link.is_v5 else "3.1.1", self._session)
@@ -253,6 +258,8 @@ class Worker:
         link, self._link, blamed = self._link, None, False
         if link:
             blamed = self._subscription.lose(link) | self._dispatcher.lose(link)
+        # After such a hang-up it is the same broker, on the same terms and with all that it retained.
+        self._will = link.will if link and blamed else self._full_will
         self._publisher.must_start_over |= not blamed
         if link and say_down:
             down = status_payload("down", self._health)

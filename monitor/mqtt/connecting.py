@@ -15,7 +15,7 @@ def connect(
     receiver: Receiver | None = None,
     *,
     session: str | None = None,
-    will: tuple[str, bytes] | None = None,
+    will: Will | None = None,
     patience_s: float = CONNECT_S,
 ) -> Link:
     """With a `session`, the broker keeps our messages under that client id while we are away."""
@@ -32,13 +32,13 @@ def connect(
     if will is None:
         return attempt(None)
     with suppress(Unwelcome):
-        return attempt(Will(*will))
+        return attempt(will)
     # If it has us without a will, the will is what it minds: its QoS, its being retained, or its topic.
     # On MQTT 3.1.1 that is the only way to learn of the first two limits.
     (bare := attempt(None)).close()
     for qos, retain in ((1, True), (1, False), (0, True), (0, False)):
         with suppress(Unwelcome):
-            link = attempt(Will(*will, qos, retain))
+            link = attempt(will._replace(qos=qos, retain=retain))
             break
     else:
         link = attempt(None)

@@ -77,7 +77,7 @@ class Link:
         self.name = f"{host}:{port}"
         self.is_v5 = protocol == MQTTProtocolVersion.MQTTv5
         self.limits = Limits(will.qos, will.retain) if will else Limits()
-        self.has_will, self.kept_session = will is not None, False
+        self.will, self.kept_session = will, False
         # What came in and waits for `acknowledge`.
         self.unacknowledged: list[tuple[int, int]] = []
         # By packet id, the broker's answers to what we sent: None while awaited.
