@@ -9,9 +9,12 @@ from pathlib import Path
 from urllib.error import HTTPError
 
 import pytest
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
 from monitor.mqtt import dispatcher
 from monitor.mqtt.connecting import connect
+from monitor.mqtt.limits import Limits
 from monitor.mqtt.link import BrokerFault
 from tests.harness.broker import DAEMON_TOPICS, Peer
 from tests.harness.forked import start
@@ -179,6 +182,13 @@ def test_the_brokers_keep_alive_is_followed(site, broker):
     link = connect(limited(broker, "max_keepalive 10") and site.config.mqtt)
     assert link._client.keepalive == 10
     link.close()
+
+
+def test_a_shorter_session_that_a_broker_names_is_noted():
+    told = Properties(PacketTypes.CONNACK)
+    assert Limits().and_told(told).notes() == []
+    told.SessionExpiryInterval = 3600
+    assert Limits().and_told(told).notes() == ["the broker keeps our queue for only 3600 s"]
 
 
 def test_check_fails_where_we_may_not_publish_and_leaves_nothing_retained(site, broker, peer_of):
