@@ -121,10 +121,13 @@ def test_a_technician_records_from_a_phone(site, visit):
     assert gear(site.state())["wear_mm"] == pytest.approx(0.45, rel=0.1) and fits(page)
 
     page.locator("#alerts").get_by_label("Note").first.fill("ordered")
+    page.get_by_label("Your name").first.fill("night shift")
+    page.get_by_label("Shelve until").first.fill(f"{time.gmtime().tm_year + 2}-03-01")
     with page.expect_response(page.url):
         page.clock.fast_forward(70_000)
     page.get_by_role("button", name="Acknowledge").first.click()
     expect(page.locator("#alerts-history")).to_contain_text("ordered")
+    expect(page.locator("#alerts")).to_contain_text("by night shift, shelved until 1 Mar")
 
     page.get_by_role("link", name="Record replacement").click()
     page.get_by_role("combobox").select_option(WHEEL)
