@@ -139,8 +139,9 @@ def _unit_slip(row: registry.Marks, wear_state: WearState) -> tuple[str | None, 
     """The reason to alert with, if any, and the marks to store."""
     if not row.slip_count:
         return None, {}
-    after_us = wear_state.last_sample_us if row.slip_after_us is None else row.slip_after_us
-    if after_us is not None and (wear_state.last_sample_us or 0) > after_us + _SLIP_CALM_US:
+    whole_us = min(wear_state.carry.value_us) or None
+    after_us = whole_us if row.slip_after_us is None else row.slip_after_us
+    if after_us is not None and (whole_us or 0) > after_us + _SLIP_CALM_US:
         return None, {"slip_count": 0, "slip_reason": None, "slip_after_us": None}
     return row.slip_reason if row.slip_count >= _SLIP_COUNT else None, {"slip_after_us": after_us}
 

@@ -9,8 +9,6 @@ from models.design import Design
 from models.train.gear import GearModel
 from models.train.gearbox import build_model
 from monitor.domain.channels import BY_KIND, CHANNELS, LAST_LOAD_KIND, SPEED, Channel
-from monitor.domain.clock_trust import EARLIEST_US as EARLIEST_US
-from monitor.domain.clock_trust import latest_us as latest_us
 
 MAX_PAYLOAD_BYTES = 4 * 1024 * 1024
 MAX_NESTING = 32

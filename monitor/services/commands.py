@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from monitor.domain.clock_trust import EARLIEST_US, is_ahead, latest_us
 from monitor.domain.facts import METERS, Batch, Event, Inspection, Maintenance, Meter
 from monitor.domain.state import Alert, GearboxState
 from monitor.engine.alerts import lifecycle
 from monitor.engine.refresh import catch_up
 from monitor.errors import Refused, printable
 from monitor.ingest.intake import Intake
-from monitor.ingest.limits import EARLIEST_US, MAX_NOTE_CHARS, latest_us
+from monitor.ingest.limits import MAX_NOTE_CHARS
 from monitor.ingest.messages.native import fact_fields
 from monitor.ingest.messages.payloads import InspectionPayload, MaintenancePayload, MeterPayload
 from monitor.store import Connection, events, journal, meters, parts, registry
@@ -122,10 +123,10 @@ class Commands:
         time_us = now_us() if time is None else parse_time(time, self._zone)
         if time_us < EARLIEST_US:
             raise Refused(f"the time {'of this box' if time is None else str(time)[:40]} is implausible")
-        if time_us > now_us() + DAY_US:
+        if is_ahead(time_us):
             # A slip of the hand, unless the telemetry is that far ahead too and our own clock is wrong.
             last_sample = self._state(gearbox).last_sample
-            if last_sample is None or time_us > parse_time(last_sample) + DAY_US:
+            if last_sample is None or is_ahead(time_us, parse_time(last_sample)):
                 raise Refused(f"the time {iso(min(time_us, 250 * 10**15))} is in the future")
         return time_us
 

@@ -55,6 +55,10 @@ class Carry(msgspec.Struct, array_like=True, frozen=True):
     changes: tuple[bool, ...] = ()
     lively: bool = False
     hot: Sustained = Sustained()
+    # Running with reports, but without all that makes a sample.
+    lacking: Sustained = Sustained()
+    # When speed, load and volts last had a value; 0 for never.
+    value_us: tuple[int, ...] = (0, 0, 0)
 
 
 class SensorHour(msgspec.Struct, array_like=True):

@@ -13,7 +13,7 @@ from tests.benchmarks.intake import GEARBOXES, run_daemon, run_rival
 from tests.benchmarks.rig import START, encode, fleet, report, telemetry
 from tests.monitor.sources.tahu import Payload, Type
 
-VALUES = 200_000
+VALUES = 400_000
 JSON_SOURCE = """
 [[source]]
 topic = "plant/{gearbox}/drive"
@@ -59,24 +59,27 @@ def tag_topics(count):
     return tag_sources(count // 2, 'topic = "plc/{tag}"'), messages
 
 
-def reader(tables, messages):
-    """A function that reads them all, without a broker or a database, and returns the CPU µs a value."""
+def reading(tables, messages):
+    """Read them without a broker or a database. Yields the CPU seconds of each slice of 20,000 values."""
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "gearwatch.toml")).write_text(tables)
         config = load_config(path)
     intake = Intake(config.gearboxes)
-    router, a_batch = Router(config, intake, {}), max(1, 2000 * len(messages) // VALUES)
+    router, a_batch = Router(config, intake, {}), 2000 * len(messages) // VALUES
+    began = time.process_time()
+    for number, at in enumerate(range(0, len(messages), a_batch), 1):
+        for topic, payload in messages[at : at + a_batch]:
+            router.handle(topic, payload, False)
+        assert sum(map(len, intake.take().records.values())) in (1000, 2000) and not intake.rejected
+        if number % 10 == 0:
+            yield time.process_time() - began
+            began = time.process_time()
 
-    def read():
-        began, records = time.process_time(), 0
-        for at in range(0, len(messages), a_batch):
-            for topic, payload in messages[at : at + a_batch]:
-                router.handle(topic, payload, False)
-            records += sum(map(len, intake.take().records.values()))
-        assert records in (VALUES, VALUES // 2) and not intake.rejected
-        return (time.process_time() - began) / VALUES * 1e6
 
-    return read
+def growth(configs):
+    """CPU µs a value. The slices take turns, and the first, which meets every topic anew, is left out."""
+    slices = list(zip(*(reading(*each) for each in configs.values()), strict=True))[1:]
+    return {name: median(row[at] for row in slices) / 20_000 * 1e6 for at, name in enumerate(configs)}
 
 
 def as_json_source(messages):
@@ -113,10 +116,6 @@ def main(repeats=3, count=200_000):
     messages = list(telemetry(GEARBOXES, count))
     plain, mapped, sparkplug = (encode(form(messages)) for form in (list, as_json_source, as_sparkplug))
     contenders = {
-        "100 sources": reader(*one_topic(100)),
-        "1,000 sources": reader(*one_topic(1000)),
-        "500 topics": reader(*tag_topics(500)),
-        "5,000 topics": reader(*tag_topics(5000)),
         "bare paho": lambda: run_rival("bare", plain)[0],
         "json": lambda: run_daemon(mapped, sources=JSON_SOURCE)[0],
         "sparkplug": lambda: run_daemon(sparkplug, sources=SPARKPLUG_SOURCE)[0],
@@ -124,6 +123,8 @@ def main(repeats=3, count=200_000):
     # In turns, so that a change in the machine's mood falls on all alike.
     runs = [{name: run() for name, run in contenders.items()} for _ in range(repeats)]
     cpu = {name: median(run[name] for run in runs) for name in contenders}
+    cpu |= growth({"100 sources": one_topic(100), "1,000 sources": one_topic(1000)})
+    cpu |= growth({"500 topics": tag_topics(500), "5,000 topics": tag_topics(5000)})
     compare("CPU a value, 1,000 sources on one topic", cpu, "1,000 sources", "100 sources", 1.3)
     compare("CPU a message, 5,000 tag topics", cpu, "5,000 topics", "500 topics", 1.3)
     compare("CPU a message through a JSON source", cpu, "json", "bare paho", 1.5)

@@ -6,7 +6,7 @@ import pytest
 
 from tests.harness.broker import Peer
 from tests.harness.parts import wait_until
-from tests.harness.site import LOCO, START, gear
+from tests.harness.site import LOCO, START, Daemon, gear
 from tests.monitor.sources.tahu import Payload, Type, bd_seq, message
 
 TWIN = '[gearbox.twin]\ndesign = "vl10"\n'
@@ -112,3 +112,23 @@ def test_data_before_a_birth_brings_one_rebirth_request(site, broker):
     assert (metric.name, metric.boolean_value) == ("Node Control/Rebirth", True)
     reasons = [row["reason"] for row in site.sql("select reason from rejected_messages")]
     assert reasons and all("before its birth" in reason for reason in reasons)
+
+
+def test_a_silent_quantity_and_what_nothing_reads_are_named(site, peer):
+    site.configure(LOCO + "stale_after_s = 1.5\n")
+    daemon = site.start()
+    listener = Daemon(site.command("check", "--listen"), site.folder / "listen.log")
+    site.daemons.append(listener)
+    listener.wait_for_log("Listening")
+    peer.publish("gearwatch/loco/telemetry", {"speed_rpm": 400, "power_kw": 500})
+    peer.publish("gearwatch/loco/telemtry", {})
+
+    def stale_text():
+        peer.publish("gearwatch/loco/telemetry", {"power_kw": 500, "oil_temperature_c": 60, "door": 1})
+        return "".join(alert["text"] for alert in site.state()["alerts"] if alert["kind"] == "stale")
+
+    wait_until(lambda: stale_text().startswith("No speed since"))
+    assert daemon.log.count("nothing reads door") == 1
+    listener.wait_for_log("nothing reads: door")
+    assert "oil_temperature_c=60" in listener.log and "loco/state" not in listener.log
+    assert "telemtry {}\n  ignored: no source reads this topic" in listener.log

@@ -13,7 +13,7 @@ from monitor.engine.wear.assessment import Assessment, GearOutlook
 from monitor.engine.wear.notes import meter_fault
 from monitor.engine.wear.visits import wants_pitting_check
 from monitor.store.duty import Sustained
-from monitor.times import iso
+from monitor.times import SECOND_US, iso, now_us
 
 _DATA_CALM_S = 600
 _BLIND_SAMPLES, _BLIND_S = 5, 3600
@@ -28,12 +28,23 @@ def conditions(assessment: Assessment, silent: bool, unit_slip: str | None) -> I
     yield from _hot_oil(assessment)
     yield from _data_quality(assessment, unit_slip)
     if silent:
-        since = assessment.state.last_sample
-        text = (
-            f"No telemetry{f' since {since}' if since else ' yet'}, so its wear can only be assumed. "
-            "Check the sensor, the gateway and the broker."
-        )
+        settings, newest_us = assessment.gearbox.settings, max(assessment.wear_state.carry.value_us)
+        allowed_s = settings.silence_allowed_s or settings.max_gap_s
+        # A steady value may be up to a gap older than the rest, unless the rest are still coming.
+        lag_s = allowed_s / 2 if now_us() - newest_us < allowed_s * SECOND_US else settings.max_gap_s
+        since = iso(newest_us) if newest_us else assessment.state.last_sample
+        what = _silent_quantity(assessment, lag_s) or f"No telemetry{f' since {since}' if since else ' yet'}"
+        text = f"{what}, so its wear can only be assumed. Check the sensor, the gateway and the broker."
         yield Condition(WHOLE_UNIT, "stale", WARNING, WARNING, text)
+
+
+def _silent_quantity(assessment: Assessment, lag_s: float) -> str | None:
+    """The start of a sentence, if one quantity's last value is so much older than another's."""
+    value_us = assessment.wear_state.carry.value_us
+    for name, last_us in zip(("speed", "load (power, torque or amps)", "volts"), value_us, strict=True):
+        if max(value_us) - last_us > lag_s * SECOND_US:
+            return f"No {name} {f'since {iso(last_us)}' if last_us else 'yet'}, while other values come"
+    return None
 
 
 def _strength(outlook: GearOutlook) -> Iterator[Condition]:
@@ -124,7 +135,7 @@ def _hot_oil(assessment: Assessment) -> Iterator[Condition]:
 def _data_quality(assessment: Assessment, unit_slip: str | None) -> Iterator[Condition]:
     wear_state, faults = assessment.wear_state, []
     if unit_slip:
-        faults.append(f"Telemetry is being refused: {unit_slip}. Check the sender's units.")
+        faults.append(f"Values are refused or in doubt: {unit_slip}. Check how the sender writes them.")
     if _is_recent(wear_state.carry.overrated, _DATA_CALM_S):
         faults.append(
             f"Torque has stayed over {sustained.OVERRATED_TIMES_RATING} times the rating for long. "
@@ -132,11 +143,17 @@ def _data_quality(assessment: Assessment, unit_slip: str | None) -> Iterator[Con
         )
     if _is_recent(wear_state.carry.stalled, _DATA_CALM_S):
         faults.append("It draws power at zero speed, which counts as standing still. Check the speed sensor.")
-    if wear_state.blind_samples >= _BLIND_SAMPLES and wear_state.blind_s >= _BLIND_S:
+    gap_s = assessment.gearbox.settings.max_gap_s
+    if wear_state.carry.lacking.lasted_s >= gap_s and (silent := _silent_quantity(assessment, gap_s)):
+        faults.append(
+            f"{silent}, so wear is assumed. Check that sensor and its name; "
+            "if its sender reports only changes, set on_change = true."
+        )
+    elif wear_state.blind_samples >= _BLIND_SAMPLES and wear_state.blind_s >= _BLIND_S:
         faults.append(
             f"The last {wear_state.blind_samples:,} samples gave no running time, so wear is assumed. "
             "They lack speed or load, or are over "
-            f"max_gap_s = {assessment.gearbox.settings.max_gap_s:g} apart."
+            f"max_gap_s = {gap_s:g} apart."
         )
     if _is_recent(wear_state.carry.frozen, _DATA_CALM_S):
         faults.append("The load is frozen at one value while running. Check the sensor.")

@@ -40,7 +40,7 @@ class Intervals(NamedTuple):
     maybe_running: Flags
     # Much power at standstill, as when the speed sensor is dead.
     stalled: Flags
-    # A column for each of speed, load and volts: whether this report had a value.
+    # A column for each of speed, load and volts: whether this report had a value, or needs no volts.
     has_value: Flags
     # NaN where unknown.
     oil_temperature_c: Floats
@@ -72,6 +72,7 @@ def _of_load(
 ) -> Intervals:
     time_us, (speed, load, volts), kind = _merge(records)
     has_value = np.isfinite([speed, load, volts])
+    has_value[2] |= has_value[1] & (kind != AMPS)
     is_sample = has_value.any(axis=0) & ~(np.isinf(speed) | np.isinf(load) | np.isinf(volts))
     sent_load = np.where(np.isfinite(load), load, np.nan)
 

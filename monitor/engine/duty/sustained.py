@@ -50,6 +50,9 @@ def carries(
     frozen_s = np.minimum(running_s, _FROZEN_MOST_S_A_SAMPLE)
 
     oil_c = intervals.oil_temperature_c
+    value_us = np.maximum.accumulate(intervals.has_value * intervals.time_us[:, None])[ends]
+    gap_s, lost_s = gearbox.settings.max_gap_s, intervals.unobserved_us / 1e6
+    lacking_s = lost_s * (lost_s <= gap_s)
     lasting = (
         _sustained(
             model.is_resonant(speed_rpm),
@@ -85,6 +88,7 @@ def carries(
             ends,
             before.hot,
         ),
+        _sustained(lacking_s > 0, running_s + lacking_s, speed_rpm, gap_s, ends, before.lacking),
     )
     return [
         Carry(
@@ -97,9 +101,15 @@ def carries(
             changes=tuple(changes[max(0, known + at - _LIVELY_WINDOW) : known + at].tolist()),
             lively=bool(lively[at]),
             hot=hot,
+            lacking=lacking,
+            value_us=tuple(last_us),
         )
-        for running, at, resonant, overrated, frozen, stalled, hot in zip(
-            intervals.maybe_running[ends].tolist(), latest[ends].tolist(), *lasting, strict=True
+        for running, at, last_us, resonant, overrated, frozen, stalled, hot, lacking in zip(
+            intervals.maybe_running[ends].tolist(),
+            latest[ends].tolist(),
+            np.maximum(value_us, before.value_us).tolist(),
+            *lasting,
+            strict=True,
         )
     ]
 

@@ -13,8 +13,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import NDArray
 
+from monitor.domain.clock_trust import is_ahead
 from monitor.errors import UsageError
-from monitor.times import DAY_US, SECOND_US, now_us
+from monitor.times import DAY_US, SECOND_US
 
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
@@ -198,7 +199,7 @@ def _possible(dates: set[tuple[int, ...]], example: Shaped) -> list[str]:
         times_us, valid = midnight_us(fields, "ymd")
         # A year changes less often than a day does.
         steady = len(set(fields[0])) <= len(set(fields[2]))
-        if valid.all() and steady and times_us.max() < now_us() + DAY_US:
+        if valid.all() and steady and not is_ahead(int(times_us.max())):
             orders.append("ymd")
     if not orders:
         raise UsageError(MIXED_ORDERS.format(example.cells[0]))

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from monitor.config.schema import Config
+from monitor.domain.clock_trust import is_ahead
 from monitor.domain.facts import MISSING, RECORD, Event
 from monitor.errors import GearwatchError, Refused, UsageError
 from monitor.ingest.files.columns import infer_mapping
@@ -20,7 +21,7 @@ from monitor.ingest.files.table import Chunk, find_table
 from monitor.ingest.files.tags import held_between_changes, with_tags
 from monitor.ingest.files.telemetry import DUTY, Part, Telemetry, Values
 from monitor.ingest.intake import Intake
-from monitor.times import DAY_US, HOUR_US, iso, now_us
+from monitor.times import HOUR_US, iso
 
 Facts = Iterator[Samples | Entry]
 
@@ -133,5 +134,5 @@ class FileReading:
             warn(f"{conflicting:,} repeated rows differ from what their time has, which stays. {causes}")
         if sum(c.rows for c in tally.refusals.values() if "unknown gearbox" not in c.reason) > usable:
             warn("most rows were refused")
-        if (last_us := max([0, *(span.last_us for span in self.summary.spans.values())])) > now_us() + DAY_US:
+        if is_ahead(last_us := max([0, *(span.last_us for span in self.summary.spans.values())])):
             warn(f"the times run into the future, up to {iso(last_us)}")

@@ -18,7 +18,9 @@ SPEED_SLOT, LOAD_SLOT, VOLTS_SLOT = range(3)
 _SIGN_BIT = 2**15
 _CLUSTER = 3
 _DOUBTED_TIMES_RATING = 2
+# Shared between sources, so that thousands of them still fit the processor's cache.
 _markers = lru_cache(maxsize=256)(Markers)
+_shared = lru_cache(maxsize=256)(lambda scaling: scaling)
 
 
 class Tap:
@@ -45,7 +47,9 @@ class Tap:
             self.tells = KNOWS_DUTY
         self.quality = Quality(signal.good or source.good)
         markers = _markers(source.missing)
-        self._gain, self._offset = signal.scaling(quantity)
+        self._gain: float
+        self._offset: float
+        self._gain, self._offset = _shared(signal.scaling(quantity))
         self._conversion = Conversion(quantity, self._gain, self._offset, markers, signal.signed_bits)
         self._markers = markers.numbers
         self._may_wrap, self._wrapped = self.holds and not signal.signed_bits, 0
@@ -90,12 +94,17 @@ class Tap:
 
 
 class Feed:
+    __slots__ = (
+        *("_expects_others", "_gearboxes", "_rename", "at_output", "gearbox_level", "is_plain", "key"),
+        *("kind", "members", "name", "on_change", "pattern", "source", "tag_level", "taps"),
+    )
+
     def __init__(
         self, source: Source, gearboxes: Mapping[str, Gearbox], members: Sequence[str], *, in_fleet: bool
     ) -> None:
         self.source = source
         # The gearbox or group that the config names, if it does; and that group's gearboxes.
-        self.name, self.members = source.gearbox or source.group, members
+        self.name, self.members = gearboxes[source.gearbox].id if source.gearbox else source.group, members
         self.at_output, self.on_change = source.shaft == "output", source.on_change or source.is_sparkplug
         self.taps = [Tap(self, index, *named) for index, named in enumerate(source.signals)]
         quantities = {tap.quantity for tap in self.taps}

@@ -57,14 +57,15 @@ class Shape:
         paths = [*map(path_of, (*texts, source.quality_field))]
         self._items, self._name, self._tag, self._value, self._time, self._quality = paths
         self._taps = [tap for feed in feeds for tap in feed.taps]
-        self.by_tag: dict[str, list[Tap]] = {}
+        self.by_tag: dict[str, tuple[Tap, ...]] = {}
         self._fields = _Branch()
         self._searched: list[tuple[Tap, Path]] = []
         self._own_quality = {tap: path for tap in self._taps if (path := path_of(tap.signal.quality_field))}
         for tap in self._taps:
             paths.append(path := path_of(tap.signal.field))
             if path is None:
-                self.by_tag.setdefault(str(tap.signal.tag), []).append(tap)
+                tag = str(tap.signal.tag)
+                self.by_tag[tag] = (*self.by_tag.get(tag, ()), tap)
             elif path.keys and all(isinstance(key, str) for key in path.keys):
                 branch = self._fields
                 for key in path.keys:
@@ -144,7 +145,8 @@ class Shape:
         if tag is not None:
             if message.unread is not None and tag not in self.by_tag:
                 message.unread.append(tag)
-            return [(tap, item) for tap in self.by_tag.get(tag, ())]
+            taps = self.by_tag.get(tag, ())
+            return [(taps[0], item)] if len(taps) == 1 else [(tap, item) for tap in taps]
         points: Points = []
         if type(item) is dict:
             self._fields.gather(item, points)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from operator import itemgetter
 
 from monitor.config.sources import METER_QUANTITIES, WHEEL_MM
 from monitor.domain.channels import BY_KIND, SPEED
@@ -21,29 +20,31 @@ Rows = dict[tuple[int, Feed, str], Values]
 
 
 class Recorder:
-    def __init__(self, feeds: Iterable[Feed], intake: Intake, memory: Mapping[str, str]) -> None:
+    def __init__(self, feeds: Sequence[Feed], intake: Intake, memory: Mapping[str, str]) -> None:
         self._intake = intake
         self.steady = SteadyValues(feeds, intake, memory)
+        # Steady values, wheels and meters depend on what came before.
+        self._needs_order = any(feed.on_change or not all(tap.holds for tap in feed.taps) for feed in feeds)
         self._wheels_mm = {
             name: float(memory[_WHEEL_KEY + name]) for name in intake.gearboxes if _WHEEL_KEY + name in memory
         }
 
     def record(self, rows: Rows, message: Message, *, current: bool = True) -> None:
         """A row without values is a sign of life. History, which is not `current`, says nothing of now."""
-        for key in sorted(rows, key=itemgetter(0)) if len(rows) > 1 else rows:
-            time_us, feed, name = key
+        ordered: Iterable[tuple[tuple[int, Feed, str], Values]] = rows.items()
+        if len(rows) > 1 and self._needs_order:
+            ordered = sorted(ordered, key=lambda row: row[0][0])
+        for (time_us, feed, name), sent in ordered:
             try:
                 if feed.on_change and current:
-                    for at_us, values in self.steady.take(
-                        feed, name, time_us, rows[key], not message.retained
-                    ):
+                    for at_us, values in self.steady.take(feed, name, time_us, sent, not message.retained):
                         for gearbox in feed.members or (name,):
                             self._store(feed, gearbox, at_us, values, message)
                 else:
                     for gearbox in feed.members or (name,):
-                        self._store(feed, gearbox, time_us, rows[key], message)
+                        self._store(feed, gearbox, time_us, sent, message)
             except Refused as refusal:
-                if rows[key]:
+                if sent:
                     message.refuse(str(refusal), name)
 
     def _store(self, feed: Feed, gearbox: str, time_us: int, values: Values, message: Message) -> None:

@@ -23,8 +23,8 @@ log = logging.getLogger(__name__)
 # Past this many topics more than the config has quantities, a route is looked up anew each time.
 _SPARE_ROUTES = 10_000
 _LONGEST_KEPT_TOPIC = 200
-# Looking for unread fields costs more than reading, so after the first messages only some are searched.
-_FIRST_SEARCHED, _THEN_ONE_IN = 1000, 251
+# Looking for unread fields costs more than reading, so after the first bytes only some are searched.
+_FIRST_SEARCHED_BYTES, _THEN_ONE_IN = 100_000, 251
 _MOST_TOLD = 200
 
 
@@ -54,12 +54,17 @@ class Router:
         for name, gearbox in intake.gearboxes.items():
             groups[gearbox.settings.group].append(name)
         self._feeds = feeds = [
-            Feed(source, intake.gearboxes, groups[source.group or ""], in_fleet=config.database.is_shared)
+            Feed(
+                source,
+                intake.gearboxes,
+                groups.get(source.group or "", ()),
+                in_fleet=config.database.is_shared,
+            )
             for source in config.sources
         ]
         self._routes: dict[str, _Route] = {}
         self._most_routes = _SPARE_ROUTES + sum(len(feed.taps) for feed in feeds)
-        self._count = 0
+        self._search_credit = _FIRST_SEARCHED_BYTES * _THEN_ONE_IN
         self._told: set[str] = set()
         recorder = Recorder(feeds, intake, memory)
         sparkplug = [feed for feed in feeds if feed.source.is_sparkplug]
@@ -93,8 +98,9 @@ class Router:
 
     def handle(self, topic: str, payload: bytes, retained: bool) -> None:
         """What is refused is recorded, not raised."""
-        self._count = count = self._count + 1
-        searched = count < _FIRST_SEARCHED or not count % _THEN_ONE_IN or self.list_unread
+        self._search_credit = credit = self._search_credit + len(payload)
+        if searched := credit > 0 or self.list_unread:
+            self._search_credit -= _THEN_ONE_IN * len(payload)
         if self._feeds:
             route = self._routes.get(topic) or self._route(topic)
             if route.json or route.sparkplug or route.is_unmapped:

@@ -157,6 +157,11 @@ def test_a_torque_that_no_tooth_would_survive_wears_nothing_and_is_said_so(site)
         (steady(2 / 60, 150_000, step_s=60), "watts as kilowatts"),
         (steady(9, step_s=HOUR), "max_gap_s = 900"),
         (steady(1.5, 500, 0), "speed sensor"),
+        (
+            [*steady(0), *({"time": START + n * 600, "power_kw": 600} for n in range(1, 5))],
+            "No speed since 2026-03-01T00:00:00Z",
+        ),
+        ([each | {"power_kw": None} for each in steady(1)], "No load (power, torque or amps) yet"),
         (steady(2, 512.7, 412.3, step_s=60), "frozen"),
     ],
 )
