@@ -157,10 +157,14 @@ def _holds(fitting: Fitting, time_us: int) -> bool:
 def _names(
     changes: list[tuple[Position, Maintenance]], readings: list[tuple[Position, Inspection]]
 ) -> dict[tuple[Position, int], str]:
-    """A part that went in without a serial gets that of its first reading, unless that is the next part's."""
-    changes_at = defaultdict(list)
+    """A part that went in without a serial gets that of its first reading, unless that is the next part's.
+
+    Nor if, since it went in, that serial has been recorded elsewhere.
+    """
+    changes_at, recorded_us = defaultdict(list), defaultdict(list)
     for position, change in changes:
         changes_at[position].append(change)
+        recorded_us[change.serial].append(change.time_us)
     names: dict[tuple[Position, int], str] = {}
     for position, reading in readings:
         here = changes_at[position]
@@ -172,7 +176,9 @@ def _names(
             if reading.serial in (known, *(change.serial for change in near)):
                 break
             if known is None:
-                names[position, fitted_us] = str(reading.serial)
+                if not any(fitted_us <= each <= reading.time_us for each in recorded_us[reading.serial]):
+                    names[position, fitted_us] = str(reading.serial)
+                    recorded_us[reading.serial].append(reading.time_us)
                 break
             # At the time of a change, a serial that is not the old part's is the new one's.
             if at == len(here) or here[at].time_us != reading.time_us:

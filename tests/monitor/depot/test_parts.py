@@ -26,7 +26,8 @@ def test_a_part_takes_all_that_is_known_of_it_to_the_shelf_and_on(any_site):
     shelf = site.sql("SELECT serial, wear_mm FROM parts WHERE gearbox IS NULL")
     assert shelf == [{"serial": "W1", "wear_mm": approx(1.2, abs=0.02)}]
     moved = gear(site.json("replace", "b", WHEEL, "--serial", "W1", "--time", IN)["gearboxes"][0])
-    for name in ("serial", "wear_mm", "model_wear_mm", "pitting_damage", "last_measured", "operating_hours"):
+    assert (moved["serial"], moved["last_measured"]) == ("W1", before["last_measured"])
+    for name in ("wear_mm", "model_wear_mm", "pitting_damage", "operating_hours"):
         assert moved[name] == approx(before[name], rel=0.01), name
     assert moved["pitting_damage"] > 0 and moved["remaining_hours"]["p50"] == approx(
         before["remaining_hours"]["p50"], rel=0.25
