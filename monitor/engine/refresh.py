@@ -130,7 +130,7 @@ def _revised(
     premises.save(connection, gearbox.id, new)
     if new.habit != old.habit and since_us:
         _, latest = derived.checkpoint_before(connection, gearbox.id, FOREVER_US)
-        if latest and decode(latest).assumed_s + len(new.last_metered_us):
+        if latest and ((past := decode(latest)).assumed_s or past.has_records or new.last_metered_us):
             return new, registry.FROM_THE_START
     return new, min(since_us, premises.first_difference_us(old, new))
 

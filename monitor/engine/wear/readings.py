@@ -21,7 +21,7 @@ ALREADY_WORN = 5
 _NEGLIGIBLE_SHARE = 0.02
 _RESTING_SHARE = 0.1
 _AGREEMENT = 0.12
-# The running within one visit: two hours; or two days, if that wears next to nothing.
+# The running within one visit: two hours; or two days' that is only assumed, and wears next to nothing.
 _VISIT_S, _LONG_VISIT_S, _VISIT_SHARE_OF_LIMIT = 2 * 3600, 48 * 3600, 0.002
 
 
@@ -64,9 +64,10 @@ def _add_to_visit(points: list[FlankReading], gear: GearModel, reading: FlankRea
 
 
 def _same_visit(first: FlankReading, reading: FlankReading, gear: GearModel) -> bool:
-    run_s = reading.counters.running_s - first.counters.running_s
+    now, then = reading.counters, first.counters
     barely_worn = reading.model_mm - first.model_mm <= _VISIT_SHARE_OF_LIMIT * gear.end_depth_mm
-    return run_s < (_LONG_VISIT_S if barely_worn else _VISIT_S) or reading.model_mm == first.model_mm
+    most_s = _LONG_VISIT_S if barely_worn and now.observed_s - then.observed_s < _VISIT_S else _VISIT_S
+    return now.running_s - then.running_s < most_s or reading.model_mm == first.model_mm
 
 
 def _worse_flank(life: Life, model_mm: Floats) -> int:

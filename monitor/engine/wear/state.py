@@ -16,7 +16,8 @@ class Counters(NamedTuple):
 
     # Observed and assumed.
     running_s: float = 0.0
-    # The part of it that neither telemetry nor a meter shows.
+    observed_s: float = 0.0
+    # The part of its running that neither telemetry nor a meter shows.
     guessed_s: float = 0.0
     # The standard deviation of its clock, summed over all assumed running.
     doubt_mm: float = 0.0
@@ -96,7 +97,7 @@ class Life(msgspec.Struct):
 
     @property
     def counters(self) -> Counters:
-        return Counters(self.operating_s + self.assumed_s, self.guessed_s, self.doubt_mm)
+        return Counters(self.operating_s + self.assumed_s, self.operating_s, self.guessed_s, self.doubt_mm)
 
 
 class Handover(msgspec.Struct):

@@ -27,7 +27,9 @@ NEW_SPAN_MM = 2 * COS * (3.5 * math.pi + 28 * 0.0149044)
 
 def mill(site, wheel="", stage=""):
     """Its wear does not slow down, like the readings here."""
-    design = MILL.replace("28, material", f"28, {wheel} material").replace("module_mm", f'{stage}\ncurvature = "off"\nmodule_mm')
+    design = MILL.replace("28, material", f"28, {wheel} material").replace(
+        "module_mm", f'{stage}\ncurvature = "off"\nmodule_mm'
+    )
     return site.configure(design + '[gearbox.loco]\ndesign = "mill"\nhours_per_day = 4')
 
 

@@ -75,9 +75,8 @@ def check_states(site):
         for gear, was in zip(state["gears"], known["gears"].values(), strict=True):
             assert (gear["sisters"], gear["fitted"]) == (was["sisters"], was["fitted"])
             assert gear["model_wear_mm"] == pytest.approx(was["model_wear_mm"], rel=0.01)
-            # The estimate may be corrected by what a gauge could not tell, or by a measured mate.
-            if gear["calibrated"] or not any("share its oil" in note for note in gear["notes"]):
-                assert gear["wear_mm"] == pytest.approx(was["wear_mm"], rel=0.02, abs=0.002)
+            # Assumed duty and the estimate itself may be corrected, by what a gauge could not tell.
+            assert gear["wear_mm"] == pytest.approx(was["wear_mm"], rel=0.02, abs=0.002)
 
 
 def test_it_migrates_whole_and_keeps_grants_and_the_users_own_views(old):
