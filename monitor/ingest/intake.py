@@ -133,10 +133,8 @@ class Intake:
         layers += [(ABSENT, given[each], ABSENT, each.kind) for each in CONDITIONS if each in values]
         records = np.zeros((len(layers), len(time_us)), RECORD)
         for layer, fields in zip(records, layers, strict=True):
-            layer["time_us"], layer["speed_rpm"], layer["load"], layer["volts"], layer["kind"] = (
-                time_us,
-                *fields,
-            )
+            layer["time_us"] = time_us
+            layer["speed_rpm"], layer["load"], layer["volts"], layer["kind"] = fields
         kept = dated & ~(
             np.isnan(records["speed_rpm"]) & np.isnan(records["load"]) & np.isnan(records["volts"])
         )

@@ -89,6 +89,7 @@ class Shape:
             items = [(name, document)] if plain else self._items_of(name, document)
         except Refused as refusal:
             self.refuse(message, refusal, name)
+            self.lose(message, name, tag)
             return True
         signs: list[tuple[int, str | None]] = []
         for name, item in items:
@@ -119,6 +120,17 @@ class Shape:
 
     def refuse(self, message: Message, refusal: Refused, name: str | None) -> None:
         message.refuse(str(refusal), self.first.gearbox(name) if name else self.first.name)
+
+    def lose(self, message: Message, name: str | None, tag: str | None) -> None:
+        """The whole message is unreadable."""
+        taps = self._taps if tag is None else self.by_tag.get(tag, ())
+        self._doubt_steady(message, taps, name and self.first.gearbox(name))
+
+    def _doubt_steady(self, message: Message, taps: Sequence[Tap], gearbox: str | None) -> None:
+        """What could not be read may have been a change, so the old values are left to expire."""
+        for tap in taps if self._source.on_change and not message.retained else ():
+            if name := tap.feed.name or (gearbox in message.intake.gearboxes and gearbox):
+                self._recorder.steady.forget(tap, name)
 
     def _items_of(self, name: str | None, document: Any) -> list[tuple[str | None, Any]]:
         """Each with the sender's name for its gearbox, if that is known by now."""
@@ -197,6 +209,7 @@ class Shape:
                     time_us = item_us = item_us or self._time_us(item, document)
             except Refused as refusal:
                 message.refuse(str(refusal), name)
+                self._doubt_steady(message, [tap], name)
                 continue
             try:
                 if is_flagged and not self._is_good(tap, message, point, item, document):
@@ -272,6 +285,8 @@ def read_message(message: Message, readers: Readers) -> None:
         if not (is_word and any(shape.takes_bare_values for shape, _, _ in readers)):
             if any(tag is None or tag in shape.by_tag for shape, _, tag in readers):
                 readers[0][0].refuse(message, refusal, readers[0][1])
+            for shape, name, tag in readers:
+                shape.lose(message, name, tag)
             return
         document = text.decode(errors="replace")
     found = False

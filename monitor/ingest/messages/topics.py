@@ -33,10 +33,6 @@ class FilterTree(Generic[T]):
         return found
 
 
-def covers(wide: Sequence[str], narrow: Sequence[str]) -> bool:
-    return bool(FilterTree([(wide, True)]).covering(narrow))
-
-
 def without_repeats(filters: Iterable[str]) -> list[str]:
     """A broker may send a message once for each filter that it matches, so drop those that another covers."""
     levels = {text: text.split("/") for text in filters}

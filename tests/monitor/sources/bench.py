@@ -9,6 +9,7 @@ from monitor.domain.channels import values_in
 from monitor.domain.facts import MISSING, gear_key
 from monitor.ingest.intake import Intake
 from monitor.ingest.messages.router import Router
+from monitor.ingest.messages.topics import FilterTree
 
 NOON_S = 1772366400
 GEARBOXES = """
@@ -19,6 +20,10 @@ design = "vl10"
 [gearbox.drill-1]
 design = "er5"
 """
+
+
+def covers(wide, narrow):
+    return bool(FilterTree([(wide, True)]).covering(narrow))
 
 
 class Bench:

@@ -8,8 +8,7 @@ import pytest
 from google.protobuf import text_format
 
 from monitor.config.sources import Source
-from monitor.ingest.messages.topics import covers
-from tests.monitor.sources.bench import NOON_S
+from tests.monitor.sources.bench import NOON_S, covers
 from tests.monitor.sources.tahu import Payload
 from tests.shared_data import ROOT
 

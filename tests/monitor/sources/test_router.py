@@ -5,8 +5,8 @@ import sys
 import pytest
 from paho.mqtt.client import topic_matches_sub
 
-from monitor.ingest.messages.topics import covers, without_repeats
-from tests.monitor.sources.bench import NOON_S
+from monitor.ingest.messages.topics import without_repeats
+from tests.monitor.sources.bench import NOON_S, covers
 
 NATIVE = {"time": NOON_S, "speed_rpm": 400, "power_kw": 500}
 INSPECTION = {"time": NOON_S, "gear": "traction.wheel", "wear_mm": 0.4}

@@ -49,12 +49,12 @@ speed = { field = "rpm", unit = "rpm" }
 """
 
 
-def outcome(site, sources, messages):
+def outcome(site, sources, messages, refused=0):
     """Operating hours, unobserved hours and energy, with a restart of the daemon after each message."""
     site.configure(LOCO + sources.replace("loco-1", "loco"))
     for topic, payload in messages:
         site.send_all([(topic, payload.SerializeToString() if isinstance(payload, Payload) else payload)])
-    assert site.sql("SELECT reason FROM rejected_messages") == []
+    assert len(site.sql("SELECT reason FROM rejected_messages")) == refused
     state = site.state()
     return approx((state["operating_hours"], state["unobserved_hours"], state["energy_kwh"]), abs=0.01)
 
@@ -120,6 +120,13 @@ def test_a_missing_value_is_not_restated(site):
     messages = [tag(0, "rpm", 400), tag(0, "kw", 600), tag(10, "rpm", "unavailable")]
     messages += [tag(minute, "kw", 600) for minute in range(20, 61, 10)]
     assert outcome(site, TAGS, messages) == (1 / 6, 5 / 6, 100)
+
+
+@pytest.mark.parametrize("lost", [b'{"t": 17', {"t": "noon", "v": 0}])
+def test_a_change_that_cannot_be_read_lets_the_old_value_expire(site, lost):
+    messages = [tag(0, "rpm", 400), tag(0, "kw", 600), ("plc/loco/rpm", lost)]
+    messages += [tag(minute, "kw", 600) for minute in range(10, 61, 10)]
+    assert outcome(site, TAGS, messages, refused=1) == (0.25, 0.75, 150)
 
 
 def test_heartbeats_repeat_old_times_and_keep_alives_have_none(site):
