@@ -20,6 +20,7 @@ _COMMANDS = {
     "alerts": "List alerts.",
     "history": "Show a gearbox's wear, duty, inspections or alerts over time.",
     "plan": "List coming replacements and inspections by date.",
+    "spares": "Say how many gears to order.",
     "inspect": "Record a measurement, or withdraw one.",
     "replace": "Record a gear that was fitted or turned.",
     "meter": "Record an hour meter or odometer.",

@@ -8,17 +8,19 @@ import msgspec
 
 from monitor.cli.common import current_states, get_config, json_option, open_site, print_table
 from monitor.errors import GearwatchError, UsageError
-from monitor.reports.plan import Task, marks, plan, within
+from monitor.reports.plan import Task, marks, plan, read_policy, within
 from monitor.reports.spreadsheet import csv_lines
+from monitor.reports.words import chance
 from monitor.services.queries import marked_stale
 from monitor.times import now_us, to_datetime
 
 _BY_SUFFIX = {".csv": "csv", ".ics": "ical", ".ical": "ical", ".json": "json"}
 _HOW_TO_READ = """
-Hours are operating hours. A replacement is due at a 5 % chance that life has ended.
+Hours are operating hours. Risk is the chance that life has ended by the day of a replacement.
 An inspection names the gear that is due first: measure them all."""
 _LEGEND = {
     "not measured": "true wear may be three times more or less. Record a reading with `inspect`.",
+    "measure first": "too little is known of it to act on a risk, so it stands at its likely end.",
     "stale": "telemetry has stopped. Hours and dates count from the last data.",
 }
 
@@ -26,6 +28,12 @@ _LEGEND = {
 @click.command("plan")
 @click.option(
     "--days", "--horizon", metavar="N", type=click.IntRange(min=0), help="Leave out what is due after N days."
+)
+@click.option(
+    "--risk", metavar="LIMIT", help="A gear is due at this chance that its life has ended. Default: 5%."
+)
+@click.option(
+    "--shop", metavar="[NAME=]DATE,...", multiple=True, help="Shop dates, of all or of one gearbox or group."
 )
 @json_option
 @click.option("--csv", "as_csv", is_flag=True, help="Print CSV, for spreadsheets.")
@@ -41,7 +49,14 @@ _LEGEND = {
     help="Write to FILE, by default in the format of its ending.",
 )
 def command(
-    days: int | None, as_json: bool, as_csv: bool, as_ical: bool, named: str | None, output: Path | None
+    days: int | None,
+    risk: str | None,
+    shop: tuple[str, ...],
+    as_json: bool,
+    as_csv: bool,
+    as_ical: bool,
+    named: str | None,
+    output: Path | None,
 ) -> None:
     """List the fleet's replacements and inspections by date, with what is overdue first."""
     asked = {named, as_json and "json", as_csv and "csv", as_ical and "ical"} - {None, False}
@@ -50,7 +65,8 @@ def command(
     form = asked.pop() if asked else _BY_SUFFIX.get(output.suffix.lower() if output else "", "table")
     now = to_datetime(now_us())
     with open_site(config := get_config()) as db:
-        every = plan(marked_stale(db, config, current_states(db)), now.date())
+        states = marked_stale(db, config, current_states(db))
+    every = plan(states, now.date(), read_policy(risk, shop, states))
     tasks = every if days is None else within(every, now.date(), days)
     later = len(every) - len(tasks)
     if output is not None and str(output) != "-":
@@ -90,13 +106,13 @@ def _print_tasks(tasks: list[Task], later: int) -> None:
     if tasks:
         rows = [
             [
-                task.due,
+                f"{task.shop_date} shop" if task.shop_date else task.due,
                 task.task,
-                task.gearbox,
-                task.gear,
+                task.place,
+                task.gear if task.place == task.gearbox else f"{task.gearbox} {task.gear}",
                 f"{task.hours:,.0f}",
                 _likely(task.due_p50, task.hours_p50),
-                ", ".join(["OVERDUE"] * task.overdue + [task.reason, *marks(task)]),
+                ", ".join(["OVERDUE"] * task.overdue + [task.reason, *marks(task), *_risk(task)]),
             ]
             for task in tasks
         ]
@@ -109,6 +125,10 @@ def _print_tasks(tasks: list[Task], later: int) -> None:
             click.echo(f"{mark}: {meaning}")
     if later:
         click.echo(f"Due later, and not shown: {later:,}.")
+
+
+def _risk(task: Task) -> list[str]:
+    return [] if task.risk is None else [f"risk {chance(task.risk)}"]
 
 
 def _likely(due: date | None, hours: float | None) -> object:

@@ -11,28 +11,35 @@ from monitor.cli.common import print_table
 from monitor.domain.reasons import LIMITS
 from monitor.domain.state import Alert, GearboxState, GearState, NextInspection, Range
 from monitor.errors import printable
-from monitor.reports.words import running
+from monitor.reports.plan import machines
+from monitor.reports.risk import Horizon, greatest_risk, horizon_words, legend
+from monitor.reports.words import chance, running
 
 
-def print_fleet(states: Sequence[GearboxState]) -> None:
-    """A line for each gearbox, by its limiting gear, the most urgent first."""
-    rows = []
-    for state in sorted(states, key=_urgency):
-        gear = _limiting(state)
+def print_fleet(states: Sequence[GearboxState], until: Horizon | None = None) -> None:
+    """A line for each gearbox, by its limiting gear, the most urgent first. A group's stand under its own."""
+
+    def row(name: str, members: list[GearboxState]) -> list[object]:
+        state = min(members, key=lambda each: _urgency(each)[1])
         age = state.as_of[:16].replace("T", " ") if state.as_of else "no data"
-        rows.append(
-            [
-                state.id,
-                state.severity,
-                *_life_cells(gear),
-                age + " (stale)" * state.stale,
-            ]
-        )
-    print_table(["gearbox", "state", "first to end", *_LIFE_HEADERS, "as of (UTC)"], rows)
-    _print_legend([_limiting(state) for state in states])
+        risk = _risk_cells([gear for each in members for gear in each.gears], until)
+        return [
+            name,
+            members[0].severity,
+            *_life_cells(_limiting(state)),
+            *risk,
+            age + " (stale)" * state.stale,
+        ]
+
+    rows = []
+    for members in machines(sorted(states, key=_urgency)):
+        rows += [row(members[0].group, members)] if members[0].group else []
+        rows += [row("  " * bool(each.group) + each.id, [each]) for each in members]
+    print_table(["gearbox", "state", "first to end", *_life_headers(until), "as of (UTC)"], rows)
+    _print_legend([_limiting(state) for state in states], until)
 
 
-def print_gearbox(state: GearboxState) -> None:
+def print_gearbox(state: GearboxState, until: Horizon | None = None) -> None:
     share = "parked" if state.parked else state.utilisation and f"runs {state.utilisation:.0%} of the time"
     facts = [
         f"{state.id} ({state.design}): {state.severity}",
@@ -46,8 +53,8 @@ def print_gearbox(state: GearboxState) -> None:
     click.echo()
     gears = state.gears
     print_table(
-        ["gear", *_LIFE_HEADERS, "inspect"],
-        [[*_life_cells(gear), _when(gear.next_inspection)] for gear in gears],
+        ["gear", *_life_headers(until), "inspect"],
+        [[*_life_cells(gear), *_risk_cells([gear], until), _when(gear.next_inspection)] for gear in gears],
     )
     click.echo()
     keys = ("relative_wear_pct", "k_u", "bending_safety", "pitting_damage")
@@ -64,7 +71,7 @@ def print_gearbox(state: GearboxState) -> None:
                 for each in gears
             ],
         )
-    _print_legend(state.gears)
+    _print_legend(state.gears, until)
     notes: dict[str, list[str]] = {note: [] for note in state.notes}
     for gear in state.gears:
         for note in gear.notes:
@@ -98,7 +105,17 @@ def _print_wrapped(text: str) -> None:
     click.echo(textwrap.fill(printable(text), width, subsequent_indent="  ", break_on_hyphens=False))
 
 
-_LIFE_HEADERS = ("wear mm", "hours left (likely)", "due")
+def _life_headers(until: Horizon | None) -> list[str]:
+    return [
+        "wear mm",
+        "hours left (likely)",
+        "due",
+        *([] if until is None else [f"risk {horizon_words(until)}"]),
+    ]
+
+
+def _risk_cells(gears: Sequence[GearState], until: Horizon | None) -> list[str]:
+    return [] if until is None else [chance(greatest_risk(gears, until))]
 
 
 def _life_cells(gear: GearState) -> list[object]:
@@ -118,8 +135,10 @@ def _when(inspection: NextInspection) -> object:
     return "now" if inspection.hours == 0 else inspection.date or f"in {inspection.hours:,.0f} h"
 
 
-def _print_legend(gears: Sequence[GearState]) -> None:
+def _print_legend(gears: Sequence[GearState], until: Horizon | None) -> None:
     click.echo("\nHours left run from the 5 % to the 95 % bound. Due is the date of the first.")
+    if until is not None:
+        _print_wrapped(legend(gears, until))
     if not all(gear.calibrated for gear in gears):
         click.echo("* Not measured: true wear may be three times more or less.")
     if any(map(_is_mostly_assumed, gears)):

@@ -5,6 +5,7 @@ import click
 from monitor.cli.common import current_states, get_config, json_option, open_site, print_json
 from monitor.cli.state_tables import print_fleet, print_gearbox
 from monitor.errors import UsageError
+from monitor.reports.risk import add_risks, read_horizon
 from monitor.services import queries
 
 
@@ -13,16 +14,22 @@ from monitor.services import queries
 @click.option(
     "--what-if", metavar="LOAD", help="Life if the torque were this share of the recent one: 80% or 0.8."
 )
+@click.option(
+    "--until", metavar="WHEN", help="Add the risk that life ends by a date, or in a distance: 90000km."
+)
 @json_option
-def command(gearbox: str | None, what_if: str | None, as_json: bool) -> None:
+def command(gearbox: str | None, what_if: str | None, until: str | None, as_json: bool) -> None:
     """Show wear and remaining life, for the fleet or for each gear of one GEARBOX."""
     factor = None if what_if is None else _load_factor(what_if)
+    horizon = None if until is None else read_horizon(until)
     with open_site(config := get_config()) as db:
         states = current_states(db, None if gearbox is None else [gearbox])
         if factor is not None:
             states = queries.what_if(db, states, factor)
         if not as_json:
             states = queries.marked_stale(db, config, states)
+    if horizon is not None:
+        add_risks(states, horizon)
     if as_json:
         print_json({"gearboxes": states} | ({} if factor is None else {"what_if_load_factor": factor}))
         return
@@ -31,9 +38,9 @@ def command(gearbox: str | None, what_if: str | None, as_json: bool) -> None:
     if not states:
         click.echo("No gearboxes. Add one to the config under [gearbox.ID].")
     elif gearbox is None:
-        print_fleet(states)
+        print_fleet(states, horizon)
     else:
-        print_gearbox(states[0])
+        print_gearbox(states[0], horizon)
 
 
 def _load_factor(text: str) -> float:

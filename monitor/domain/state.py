@@ -5,6 +5,7 @@ from typing import Literal
 
 from msgspec import UNSET, Struct, UnsetType, field
 
+from models.forecast.lifetime import Lifetime
 from monitor.domain.reasons import Basis, Limit, VisitReason
 
 Severity = Literal["warning", "critical"]
@@ -77,6 +78,17 @@ class NextInspection(Struct):
     code: VisitReason = "routine"
 
 
+class GearLife(Struct):
+    """Its life as a distribution. Dates count from `since`; or, while the gearbox is idle, from today."""
+
+    since: str | None
+    running_share: float
+    km_per_hour: float | None
+    by_date: Lifetime
+    by_use: Lifetime
+    when_new: Lifetime
+
+
 class GearState(Struct, kw_only=True):
     """`model_wear_mm` is the physics alone, and `wear_mm` the estimate after measurements."""
 
@@ -103,6 +115,9 @@ class GearState(Struct, kw_only=True):
     remaining_hours: Range
     remaining_km: Range | None = None
     due: Dates
+    life: GearLife | None = None
+    # Only where a date or a distance was asked for.
+    risk: float | UnsetType | None = UNSET
     next_inspection: NextInspection
     last_measured: str | None
     fitted: str | None

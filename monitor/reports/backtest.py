@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
-from scipy.special import betaincinv
-
 from models.forecast import UsageForecast, forecast_usage
 from models.forecast.scoring import Case, Pairs, Score, cut_cases, score
 from models.train.gearbox import build_model
@@ -45,6 +43,8 @@ class _Record(NamedTuple):
 
 def summary(outcomes: Sequence[Outcome]) -> dict[str, Any]:
     """The score as its JSON has it. Without cases the figures are null."""
+    from scipy.special import betaincinv  # Not for the daemon, which scores the fleet report.
+
     parts = len({outcome.case.part for outcome in outcomes})
     figures = dict.fromkeys([*Score.__dataclass_fields__, "error_over_ruler", "coverage_range"])
     if outcomes:
@@ -56,8 +56,11 @@ def summary(outcomes: Sequence[Outcome]) -> dict[str, Any]:
             float(betaincinv(inside, outside + 1, 0.05)) if inside else 0.0,
             float(betaincinv(inside + 1, outside, 0.95)) if outside else 1.0,
         ]
-    enough = len(outcomes) >= ENOUGH_CASES and parts >= ENOUGH_PARTS
-    return figures | {"cases": len(outcomes), "parts": parts, "enough": enough}
+    return figures | {"cases": len(outcomes), "parts": parts, "enough": is_enough(outcomes)}
+
+
+def is_enough(outcomes: Sequence[Outcome]) -> bool:
+    return len(outcomes) >= ENOUGH_CASES and len({each.case.part for each in outcomes}) >= ENOUGH_PARTS
 
 
 def of_parts(parts: Sequence[Pairs], *, sisters: bool, late: bool = False) -> list[Outcome]:
@@ -72,11 +75,16 @@ def of_parts(parts: Sequence[Pairs], *, sisters: bool, late: bool = False) -> li
 
 
 def of_database(
-    db: Database, *, sisters: bool, ends_above_mm: float | None = None, late: bool = False
+    db: Database,
+    *,
+    sisters: bool,
+    ends_above_mm: float | None = None,
+    late: bool = False,
+    most_lives: int = 0,
 ) -> list[Outcome]:
     """Usage is the model's depth, as in the daemon. Sisters show only what was measured by the cut's time."""
     with db.connect() as connection:
-        records = _records(connection)
+        records = _records(connection, most_lives)
     families = defaultdict(list)
     for record in records:
         families[record.family].append(record)
@@ -109,10 +117,12 @@ def _known_by(records: list[_Record], time_us: int) -> tuple[estimates.Series, .
     return tuple(sorted(useful, key=lambda series: -series[-1].usage)[:MOST_SISTERS])
 
 
-def _records(connection: Connection) -> list[_Record]:
-    """Gearboxes that have left the config count too, as they do for the daemon."""
-    records = []
-    for gearbox_id, gear_id, number, design_key, removed_us in derived.teaching_lives(connection):
+def _records(connection: Connection, most: int) -> list[_Record]:
+    """Gearboxes that have left the config count too, as for the daemon. `most` takes an even choice."""
+    records, lives = [], derived.teaching_lives(connection)
+    if 0 < most < len(lives):
+        lives = [lives[at * len(lives) // most] for at in range(most)]
+    for gearbox_id, gear_id, number, design_key, removed_us in lives:
         gearbox = registry.load_spec(connection, gearbox_id)
         if registry.is_rebuilding(connection, gearbox_id):
             continue

@@ -9,6 +9,7 @@ from icalendar import Calendar, Component, Event, Todo
 
 from monitor.errors import printable
 from monitor.reports.plan import Task, marks
+from monitor.reports.words import chance
 
 # Calendars know an entry by its UID, so neither this nor what goes into a UID may ever change.
 _UID_SPACE = UUID("6f1d0c52-8b0e-4a57-9c43-2d7e5a9b31c8")
@@ -27,14 +28,15 @@ def calendar(tasks: Iterable[Task], now: datetime) -> bytes:
 
 
 def _entry(task: Task, now: datetime) -> Component:
-    day = now.date() if task.overdue else task.due
+    day = now.date() if task.overdue else task.day
     entry = Todo() if day is None else Event()
     gear = task.gear if task.task == "replace" else None
-    entry.add("uid", str(uuid5(_UID_SPACE, json.dumps([task.gearbox, task.task, gear, day is None]))))
+    whose = {"group": task.group} if task.group and not gear else task.gearbox
+    entry.add("uid", str(uuid5(_UID_SPACE, json.dumps([whose, task.task, gear, day is None]))))
     entry.add("dtstamp", now.astimezone(UTC))
     # An import replaces an entry only with a higher sequence.
     entry.add("sequence", max(0, (now - _SEQUENCE_START) // timedelta(minutes=1)))
-    title = f"Replace {gear} of {task.gearbox}" if gear else f"Inspect {task.gearbox}"
+    title = f"Replace {gear} of {task.gearbox}" if gear else f"Inspect {task.place}"
     remarks = f" ({', '.join(marks(task))})" if marks(task) else ""
     entry.add("summary", printable("Overdue: " * task.overdue + title + remarks))
     entry.add("description", "\n".join(map(printable, _description(task))))
@@ -49,9 +51,11 @@ def _description(task: Task) -> list[str]:
     when = f"{task.hours:,.0f} operating hours" + (f", on {task.due}" if task.due else "")
     if task.task == "replace":
         likely = f"{task.hours_p50:,.0f} hours" + (f", on {task.due_p50}" if task.due_p50 else "")
-        lines = [f"It may reach its {task.reason} after {when} (5 % chance).", f"Likely: after {likely}."]
+        lines = [f"It may reach its {task.reason} after {when}.", f"Likely: after {likely}."]
+        lines += [f"The chance by the day of this entry is {chance(task.risk)}."] * (task.risk is not None)
     else:
-        lines = [f"Measure every gear. {task.gear} is due after {when} ({task.reason})."]
+        first = f"{task.gear} of {task.gearbox}" if task.group else task.gear
+        lines = [f"Measure every gear. {first} is due after {when} ({task.reason})."]
     lines.append(f"Hours count from {task.as_of}." if task.as_of else "There are no data yet.")
     if not task.calibrated and task.task == "replace":
         lines.append("This gear has not been measured, so the forecast is rough.")

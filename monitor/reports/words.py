@@ -28,6 +28,12 @@ def hours(value: float) -> str:
     return "over 1,000,000" if value > ENDLESS_HOURS else rounded(value)
 
 
+def chance(risk: float | None) -> str:
+    if risk is None:
+        return "-"
+    return "under 1 %" if risk < 0.01 else "over 99 %" if risk > 0.99 else f"{100 * risk:.0f} %"
+
+
 def running(state: GearboxState, observed_hours: float, assumed_hours: float) -> str:
     """Of the gearbox, or of one of its gears."""
     observed = f"{observed_hours:,.{1 if observed_hours < 100 else 0}f} h run as observed"

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import msgspec
 from sqlalchemy import BigInteger, Connection, Text, bindparam, select
 
-from monitor.domain.state import GearboxState, GearState, Range
+from monitor.domain.state import GearboxState, GearLife, GearState, Range
 from monitor.store.database import upsert
 from monitor.store.tables import checkpoints, forecasts, gearboxes, gears, lives, states, wear
 from monitor.times import floor_day, parse_time
@@ -112,6 +112,17 @@ _DROP_OTHER_GEARS = gears.delete().where(
 )
 
 
+def _life_columns(life: GearLife | None) -> dict[str, Any]:
+    if life is None:
+        return {}
+    since_us = parse_time(life.since) if life.since else None
+    return {"since_us": since_us, "running_share": life.running_share, "km_per_hour": life.km_per_hour} | {
+        f"{by}_{name}": value
+        for by, each in (("date", life.by_date), ("use", life.by_use))
+        for name, value in vars(each).items()
+    }
+
+
 def save_state(connection: Connection, state: GearboxState) -> None:
     upsert(connection, states, [{"gearbox": state.id, "state": msgspec.json.encode(state).decode()}])
     as_of_us = parse_time(state.as_of) if state.as_of else None
@@ -122,6 +133,7 @@ def save_state(connection: Connection, state: GearboxState) -> None:
         | {f"due_{name}": due for name, due in msgspec.structs.asdict(gear.due).items()}
         | {"gearbox": state.id, "gear": gear.id, "inspection_due": gear.next_inspection.date}
         | {"as_of_us": as_of_us, "fitted_us": parse_time(gear.fitted) if gear.fitted else None}
+        | _life_columns(gear.life)
         for gear in state.gears
     ]
     connection.execute(_DROP_OTHER_GEARS, {"gearbox": state.id, "kept": [gear.id for gear in state.gears]})

@@ -18,6 +18,7 @@ class GearRow(NamedTuple):
     """Enough to rank a fleet without parsing its states."""
 
     design: str
+    group: str | None
     gearbox: str
     gear: str
     calibrated: bool
@@ -34,7 +35,7 @@ class GearRow(NamedTuple):
 
 
 def gear_rows(connection: Connection) -> list[GearRow]:
-    statement = select(_boxes.design, *(gears.c[name] for name in GearRow._fields[1:]))
+    statement = select(_boxes.design, _boxes.group_name, *(gears.c[name] for name in GearRow._fields[2:]))
     statement = statement.join(gears, _boxes.id == gears.c.gearbox).where(~_boxes.retired)
     return list(map(GearRow._make, connection.execute(statement)))
 

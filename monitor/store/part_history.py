@@ -62,6 +62,17 @@ def parts(db: Database) -> Parts:
     return Parts(sorted(found, key=lambda part: (part.gearbox or "", part.design, part.gear, part.serial)))
 
 
+def on_shelf(db: Database) -> list[tuple[Part, bool]]:
+    """Each with whether pits were seen on it. One that was only ever measured as new is unworn."""
+    found = []
+    for part in (each for each in parts(db).parts if each.gearbox is None):
+        readings = [row for row in _rows(db, _READINGS, serial=part.serial) if not row["withdrawn"]]
+        if part.wear_mm is None and any(row["as_new"] for row in readings):
+            part.wear_mm = 0.0
+        found.append((part, any(row["pitting"] or row["pitted_pct"] for row in readings)))
+    return found
+
+
 def history(db: Database, serial: str) -> PartHistory:
     known = {part.serial: part for part in parts(db).parts}
     if serial not in known:

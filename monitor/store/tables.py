@@ -206,7 +206,9 @@ gears = Table(
     *_required(remaining_hours_p05=Double, remaining_hours_p50=Double, remaining_hours_p95=Double),
     *_optional(due_p05=Date, due_p50=Date, due_p95=Date, inspection_due=Date),
     *_optional(serial=Text, assumed_hours=Double),
-    *_optional(needs_measuring=Boolean),
+    *_optional(needs_measuring=Boolean, since_us=BigInteger, running_share=Double, km_per_hour=Double),
+    *_optional(date_age_hours=Double, date_median_hours=Double, date_below=Double, date_above=Double),
+    *_optional(use_age_hours=Double, use_median_hours=Double, use_below=Double, use_above=Double),
     *_optional(remaining_km_p05=Double, remaining_km_p50=Double, remaining_km_p95=Double),
     sqlite_with_rowid=False,
 )

@@ -10,8 +10,11 @@ from flask import Blueprint, Response, request, url_for
 from werkzeug.exceptions import NotFound
 
 from monitor.domain.state import Alert, GearboxState
+from monitor.engine.refresh import stored_states
 from monitor.errors import Refused, suggest
 from monitor.ingest.messages.payloads import InspectionPayload, MaintenancePayload, MeterPayload
+from monitor.reports.risk import add_risks, in_a_year, read_date, read_horizon
+from monitor.reports.spares import Spares, spares
 from monitor.reports.spreadsheet import csv_lines
 from monitor.services import queries
 from monitor.store import derived, history
@@ -29,9 +32,11 @@ _BOX = "/gearboxes/<gearbox:id>"
 
 
 @operation(routes, "/gearboxes")
-def list_gearboxes() -> bodies.Gearboxes | Response:
+def list_gearboxes(query: bodies.RiskQuery) -> bodies.Gearboxes | Response:
     """The state of every gearbox"""
     site().freshen()
+    if query.until is not None:
+        return bodies.Gearboxes(add_risks(stored_states(site().db), read_horizon(query.until)))
     with site().db.connect() as connection:
         texts = derived.state_texts(connection)
     states = json_list(text.encode() for text in texts.values())
@@ -39,10 +44,18 @@ def list_gearboxes() -> bodies.Gearboxes | Response:
 
 
 @operation(routes, _BOX)
-def get_gearbox(id: str) -> GearboxState:
+def get_gearbox(id: str, query: bodies.RiskQuery) -> GearboxState:
     """The state of one gearbox"""
     site().freshen([id])
-    return site().state(id)
+    state = site().state(id)
+    return state if query.until is None else add_risks([state], read_horizon(query.until))[0]
+
+
+@operation(routes, "/spares")
+def list_spares(query: bodies.SparesQuery) -> Spares:
+    """The expected need of each kind of gear, and the order that suffices 95 times in 100"""
+    site().freshen()
+    return spares(site().db, stored_states(site().db), read_date(query.until) if query.until else in_a_year())
 
 
 @operation(routes, f"{_BOX}/history/<kind>")

@@ -10,6 +10,7 @@ from werkzeug.routing import BaseConverter
 from monitor.config.schema import Config
 from monitor.errors import GearwatchError, UsageError
 from monitor.health import Health
+from monitor.reports import plan, risk
 from monitor.reports.words import running
 from monitor.store.database import Database
 from monitor.web import api, forms, monitoring, pages, wording
@@ -61,7 +62,7 @@ def create_app(config: Config, db: Database, health: Health | None) -> Flask:
     app.jinja_options = {"trim_blocks": True, "lstrip_blocks": True}
     app.jinja_env.filters |= wording.FILTERS
     app.jinja_env.globals |= {"form_token": guard.form_token, "timezone": config.timezone, "say": wording}
-    app.jinja_env.globals["running"] = running
+    app.jinja_env.globals |= {"running": running, "risks": risk, "marks": plan.marks, "worst": plan.worst}
     app.before_request(guard.check)
     app.after_request(_add_headers)
     app.register_error_handler(HTTPException, _explain)

@@ -1,6 +1,6 @@
 """The API's own requests and answers. Inspections and maintenance are posted as on MQTT."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from msgspec import Meta, Struct
 
@@ -17,6 +17,16 @@ class HistoryQuery(Struct):
     limit: Annotated[int, Meta(ge=1, le=MOST_PAGE_ROWS)] | None = None
     offset: Annotated[int, Meta(ge=0)] = 0
     format: Literal["json", "csv"] = "json"
+
+
+class RiskQuery(Struct):
+    # Its routes have always passed over any query.
+    ignores_others: ClassVar[bool] = True
+    until: Annotated[str, Meta(description="Adds each gear's `risk`, by a date or in 90000km.")] | None = None
+
+
+class SparesQuery(Struct):
+    until: Annotated[str, Meta(description="The last day to cover. By default, in a year.")] | None = None
 
 
 class AlertQuery(Struct):

@@ -1,7 +1,7 @@
 """The fleet by urgency. It is ranked on plain columns, and only the states on show are parsed."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 from datetime import date
 
@@ -34,7 +34,8 @@ class Fleet:
     counts: Counter[str]
     page: int
     pages: int
-    rows: list[Entry]
+    # Each group's gearboxes, and each other one alone.
+    machines: list[list[Entry]]
     # The gears that end first, whether or not they limit their gearbox.
     coming: list[Entry]
 
@@ -45,7 +46,8 @@ def load_fleet(search: str, group: str, page: int) -> Fleet:
         rows, monitored = sorted(gear_rows(connection), key=_soonest), len(registry.active_ids(connection))
     total = len({row.gearbox for row in rows})
     words = search.casefold().split()
-    rows = [row for row in rows if all(word in f"{row.gearbox} {row.design}".casefold() for word in words)]
+    names = [f"{row.gearbox} {row.design} {row.group or ''}".casefold() for row in rows]
+    rows = [row for row, name in zip(rows, names, strict=True) if all(word in name for word in words)]
     first = {row.gearbox: row for row in reversed(rows)}
     severity = dict.fromkeys(first, "ok")
     severity |= {alert.gearbox: alert.severity for alert in reversed(queries.list_alerts(db))}
@@ -57,11 +59,15 @@ def load_fleet(search: str, group: str, page: int) -> Fleet:
     }
     chosen = {id for id in first if group not in GROUPS or group in groups[id]}
     ranked = sorted(chosen, key=lambda id: (GROUPS.index(severity[id]), _soonest(first[id])))
-    pages = max(1, math.ceil(len(ranked) / PAGE_ROWS))
+    machines = defaultdict(list)
+    for id in ranked:
+        machines[first[id].group or (id,)].append(first[id])
+    pages = max(1, math.ceil(len(machines) / PAGE_ROWS))
     page = min(max(page, 1), pages)
-    shown = [first[id] for id in ranked[(page - 1) * PAGE_ROWS : page * PAGE_ROWS]]
+    shown = list(machines.values())[(page - 1) * PAGE_ROWS : page * PAGE_ROWS]
     coming = [row for row in rows if row.gearbox in chosen][:TIMELINE_ROWS]
-    states = {state.id: state for state in stored_states(db, {row.gearbox for row in shown + coming})}
+    wanted = {row.gearbox for each in (*shown, coming) for row in each}
+    states = {state.id: state for state in stored_states(db, wanted)}
 
     def entries(of: list[GearRow]) -> list[Entry]:
         return [
@@ -73,7 +79,8 @@ def load_fleet(search: str, group: str, page: int) -> Fleet:
 
     counts = Counter(name for names in groups.values() for name in names)
     uncomputed = max(0, monitored - total)
-    return Fleet(total, uncomputed, len(ranked), counts, page, pages, entries(shown), entries(coming))
+    listed = [entries(sorted(each, key=_soonest)) for each in shown]
+    return Fleet(total, uncomputed, len(ranked), counts, page, pages, listed, entries(coming))
 
 
 def _soonest(row: GearRow) -> tuple[object, ...]:

@@ -54,7 +54,7 @@ def operation(blueprint: Blueprint, path: str) -> Callable[[View], View]:
 
 def _shaped(given: object, shape: type[msgspec.Struct], *, strict: bool) -> msgspec.Struct:
     """A misspelt key is refused: ignored, it would give a wrong answer without a word."""
-    keys = list(given) if isinstance(given, dict) else []
+    keys = list(given) if isinstance(given, dict) and not hasattr(shape, "ignores_others") else []
     for key in keys:
         if key not in shape.__struct_fields__:
             unused = [name for name in shape.__struct_fields__ if name not in keys]

@@ -1,9 +1,12 @@
 """The fleet page and the gearbox page."""
 
-from flask import Blueprint, render_template, request
+from flask import Blueprint, g, render_template, request
 
-from monitor.engine.refresh import Refresher
+from monitor.engine.refresh import Refresher, stored_states
 from monitor.errors import GearwatchError
+from monitor.reports import risk
+from monitor.reports.fleet_report import fleet_report
+from monitor.reports.plan import read_policy
 from monitor.services import queries
 from monitor.store import history, registry
 from monitor.web.charts.duty import duty_maps, recent_cells
@@ -19,13 +22,31 @@ routes = Blueprint("pages", __name__)
 _HISTORY_ROWS = 15
 
 
+def _horizon() -> risk.Horizon:
+    text = request.args.get("until", "").strip()
+    until, g.until = risk.read_horizon(text) if text else risk.in_a_year(), text
+    return until
+
+
+@routes.url_defaults
+def _keep_horizon(endpoint: str, values: dict[str, object]) -> None:
+    if endpoint in ("pages.fleet", "pages.gearbox") and g.get("until"):
+        values.setdefault("until", g.until)
+
+
 @routes.get("/")
 def fleet() -> str:
     notice = site().freshen_briefly()
     search, group = request.args.get("q", "")[:200], request.args.get("show", "")
     found = load_fleet(search, group, request.args.get("page", 1, int))
     return render_template(
-        "fleet.html", fleet=found, timeline=timeline(found.coming), search=search, group=group, notice=notice
+        "fleet.html",
+        fleet=found,
+        timeline=timeline(found.coming),
+        search=search,
+        group=group,
+        notice=notice,
+        until=_horizon(),
     )
 
 
@@ -42,6 +63,7 @@ def gearbox(id: str) -> str:
         "gearbox.html",
         state=state,
         design=spec.design,
+        until=_horizon(),
         gears=sorted(state.gears, key=lambda gear: (gear.remaining_hours.p05, gear.remaining_hours.p50)),
         stale=bool(queries.stale_ids(db, site().config, id)),
         notice=notice,
@@ -49,6 +71,18 @@ def gearbox(id: str) -> str:
         films=films,
         histories={kind: _newest(id, kind) for kind in ("inspections", "maintenance", "meters", "alerts")},
         kinds=history.KINDS,
+    )
+
+
+@routes.get("/report")
+def report() -> str:
+    notice, db, asked = site().freshen(), site().db, request.args
+    states = queries.marked_stale(db, site().config, stored_states(db))
+    until = risk.read_date(asked["until"]) if asked.get("until") else risk.in_a_year()
+    policy = read_policy(asked.get("risk"), asked.getlist("shop"), states)
+    found = fleet_report(db, states, until, policy)
+    return render_template(
+        "report.html", report=found, count=len(states), until=until, policy=policy, notice=notice
     )
 
 

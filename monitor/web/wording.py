@@ -6,7 +6,7 @@ from typing import Any
 
 from monitor.domain.reasons import LIMITS
 from monitor.domain.state import GearboxState, GearState
-from monitor.reports.words import ENDLESS_HOURS, finding, hours, rounded
+from monitor.reports.words import ENDLESS_HOURS, chance, finding, hours, rounded
 from monitor.times import SECOND_US, now_us, parse_time, to_datetime
 from monitor.web.site import site
 
@@ -117,5 +117,5 @@ def sentence(text: str) -> str:
 
 FILTERS: dict[str, Callable[..., Any]] = {
     each.__name__: each
-    for each in (hours, rounded, mm, percent, safety, finding, day, moment, age, from_today, sentence)
+    for each in (hours, rounded, mm, percent, chance, safety, finding, day, moment, age, from_today, sentence)
 }

@@ -7,14 +7,15 @@ from datetime import date
 
 from models.arrays import Floats
 from models.forecast.estimate import UNMEASURED_FACTOR
+from models.forecast.lifetime import Lifetime
 from models.forecast.remaining import RemainingLife, remaining_life
 from models.train.gear import GearModel
 from models.train.gearbox import build_model
 from monitor.config.schema import Gearbox
 from monitor.domain.facts import FLANKS
 from monitor.domain.reasons import VISIT_REASONS
-from monitor.domain.state import Dates, FlankState, GearboxState, GearState, NextInspection, Range
-from monitor.engine.wear import notes, usage, visits
+from monitor.domain.state import Dates, FlankState, GearboxState, GearLife, GearState, NextInspection, Range
+from monitor.engine.wear import lifetimes, notes, usage, visits
 from monitor.engine.wear.curves import Curves, evidence_of, wear_curves
 from monitor.engine.wear.estimates import Series
 from monitor.engine.wear.history import HIGHEST_SAFETY
@@ -78,9 +79,14 @@ def assess(
         gear.id: (gear, wear_curves(life, gear, hours, clock_mm[:, index], taught, evidence))
         for index, (life, gear, taught) in enumerate(each_gear)
     }
+    new_hours, new_mm = model.project(model.new_depth(), rates)
+    successors = [
+        lifetimes.of_successor(*each, evidence, (new_hours, new_mm[:, at]), rates[at])
+        for at, each in enumerate(each_gear)
+    ]
     gears = [
-        _assess_gear(gearbox, wear_state, premises, index, curves, rates[index], len(taught), bool(evidence))
-        for index, (_, _, taught) in enumerate(each_gear)
+        _assess_gear(gearbox, wear_state, premises, at, curves, rates[at], len(taught), bool(evidence), new)
+        for at, ((_, _, taught), new) in enumerate(zip(each_gear, successors, strict=True))
     ]
     states, parked = [gear.state for gear in gears], usage.is_parked(wear_state)
     state = GearboxState(
@@ -129,6 +135,7 @@ def _assess_gear(
     rates: Floats,
     sisters: int,
     informed: bool,
+    successor: Lifetime,
 ) -> GearOutlook:
     life, (gear, curves) = wear_state.lives[index], list(all_curves.values())[index]
     wear_mm, model_mm = curves.wear_mm[:, curves.now :], wear_state.depth[index].max(axis=1)
@@ -144,10 +151,8 @@ def _assess_gear(
         maybe_pitted=max(life.pitting_damage) >= 1,
         others=list(other_limits(life, gear, all_curves)),
     )
-    left, dated = (
-        ends.spread(each).after(curves.elapsed_hours)
-        for each in _spreads(wear_state, premises, index, curves)
-    )
+    by_use, by_date = map(ends.spread, _spreads(wear_state, premises, index, curves))
+    left, dated = by_use.after(curves.elapsed_hours), by_date.after(curves.elapsed_hours)
     remaining = _range(max(0.0, hours) for hours in left[:3])
     km = km_per_input_turn(gearbox)
     km_per_hour = km and km * 60 * usage.speed_rpm(wear_state, premises.habit, build_model(gearbox.design))
@@ -188,6 +193,14 @@ def _assess_gear(
         remaining_hours=remaining,
         remaining_km=_range(max(0.0, hours) * km_per_hour for hours in left[:3]) if km_per_hour else None,
         due=Dates(*map(date_after, dated[:3])),
+        life=GearLife(
+            _iso(from_us) if date_after(0) else None,
+            _tidy(usage.share_in_service(wear_state, premises.habit)),
+            _tidy_or_none(km_per_hour),
+            lifetimes.of_present(by_date, gear, curves),
+            lifetimes.of_present(by_use, gear, curves),
+            successor,
+        ),
         next_inspection=NextInspection(
             _tidy(max(0.0, wait_hours)), date_after(wait_hours), VISIT_REASONS[reason], reason
         ),

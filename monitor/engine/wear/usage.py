@@ -163,6 +163,13 @@ def running_share(state: WearState, habit: Habit) -> float | None:
     return (state.busy_s + told_s * habit.share) / (state.seen_s + told_s)
 
 
+def share_in_service(state: WearState, habit: Habit) -> float:
+    """Also of a gearbox that is idle: as it used to run, or as others do."""
+    if is_parked(state):
+        return state.service_share if state.active_us else habit.share
+    return running_share(state, habit) or habit.share
+
+
 def is_parked(state: WearState) -> bool:
     if state.clock_us is None or (state.carry.running and state.clock_us == state.end_us):
         return False

@@ -50,7 +50,9 @@ def due_soon(rows):
 
 
 def spares(rows):
-    assert pick(rows, "design", "gear", "spares") == [("mill", MILL_PINION, 2), ("mill", MILL_WHEEL, 2)]
+    expected = {(row["design"], row["gear"]): row["expected"] for row in rows}
+    assert len(expected) == 4 and expected["mill", MILL_PINION] == approx(2, abs=0.01)
+    assert expected["vl10", WHEEL] < 0.5
 
 
 def inspections(rows):
@@ -138,7 +140,7 @@ def test_every_view_and_column_is_documented(fleet):
     assert (
         {row["name"] for row in fleet.sql(catalogue)}
         == set(VIEWS)
-        == {"gear_status", "parts", "meter_history", *KINDS.values()}
+        == {"gear_status", "parts", "meter_history", "risk_by_date", "risk_by_distance", *KINDS.values()}
     )
     for view, documented in VIEWS.items():
         [row] = fleet.sql(f"SELECT v.* FROM (SELECT 1) AS one LEFT JOIN {view} v ON 1 = 0")

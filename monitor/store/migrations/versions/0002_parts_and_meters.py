@@ -26,6 +26,10 @@ NEW_COLUMNS: dict[str, dict[str, Any]] = {
         "serial": Text,
         "assumed_hours": Double,
         "needs_measuring": Boolean,
+        "since_us": BigInteger,
+        **dict.fromkeys(("running_share", "km_per_hour"), Double),
+        **dict.fromkeys(("date_age_hours", "date_median_hours", "date_below", "date_above"), Double),
+        **dict.fromkeys(("use_age_hours", "use_median_hours", "use_below", "use_above"), Double),
         **dict.fromkeys(("remaining_km_p05", "remaining_km_p50", "remaining_km_p95"), Double),
     },
 }
@@ -90,7 +94,28 @@ def _views(sqlite: bool) -> dict[str, str]:
 
     now_s = "CAST(strftime('%s', 'now') AS REAL)" if sqlite else "date_part('epoch', now())"
     entered = f"{at('recorded_us')} AS recorded, {at('withdrawn_us')} AS withdrawn"
+    day = "date('now', n || ' days')" if sqlite else "CAST(now() AT TIME ZONE 'UTC' AS date) + n"
+    day_end_s = f"(CAST({now_s} AS BIGINT) / 86400 + n + 1) * 86400"
+    most, least = ("max", "min") if sqlite else ("GREATEST", "LEAST")
+
+    def risks(by: str, horizon: str, hours: str) -> str:
+        """`Lifetime.risk`, at each of ten years' days, or as many thousand kilometres."""
+        log = f"ln({most}({hours} + {by}_age_hours, 1e-9) / {by}_median_hours)"
+        score = f"{log} / CASE WHEN {log} < 0 THEN {by}_below ELSE {by}_above END"
+        return f"""
+            WITH RECURSIVE steps(n) AS (SELECT 0 UNION ALL SELECT n + 1 FROM steps WHERE n < 3653)
+            SELECT g.gearbox, b.design, g.gear, b.group_name, {horizon},
+                1 / (1 + exp(-ln(19) * {least}({most}({score}, -10), 10))) AS risk
+            FROM steps CROSS JOIN gears g JOIN gearboxes b ON b.id = g.gearbox
+            WHERE NOT b.retired AND {hours} IS NOT NULL"""
+
     return {
+        "risk_by_date": risks(
+            "date",
+            f"{day} AS until, n AS in_days",
+            f"running_share * ({day_end_s} - COALESCE(since_us / 1e6, {now_s})) / 3600",
+        ),
+        "risk_by_distance": risks("use", "n * 1000 AS km", "n * 1000 / NULLIF(km_per_hour, 0)"),
         "gear_status": f"""
             SELECT g.gearbox, b.design, g.gear, {at("as_of_us")} AS as_of, severity, model_wear_mm, wear_mm,
                 wear_limit_mm, calibrated, relative_wear_pct, k_u, bending_safety, pitting_damage, limited_by,

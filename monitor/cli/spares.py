@@ -1,0 +1,25 @@
+import click
+
+from monitor.cli.common import current_states, get_config, json_option, open_site, print_json, print_table
+from monitor.reports.risk import in_a_year, read_date
+from monitor.reports.spares import Spares, spares
+
+
+@click.command("spares")
+@click.option("--until", metavar="DATE", help="The last day that the order must cover. Default: in a year.")
+@json_option
+def command(until: str | None, as_json: bool) -> None:
+    """Say how many gears of each kind will wear out, and how many to order."""
+    day = in_a_year() if until is None else read_date(until)
+    with open_site(get_config()) as db:
+        found = spares(db, current_states(db), day)
+    (print_json if as_json else print_spares)(found)
+
+
+def print_spares(found: Spares) -> None:
+    rows = [
+        [s.design, s.gear, s.in_service, f"{s.expected:.1f}", s.on_shelf, s.order, "; ".join(s.notes)]
+        for s in found.spares
+    ]
+    print_table(["design", "gear", "in service", "expected", "shelf", "order", "of note"], rows)
+    click.echo(f"\nWith the shelf, the order lasts until {found.until} in 95 cases of 100.")
