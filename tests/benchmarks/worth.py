@@ -19,7 +19,7 @@ from monitor.reports.risk import risk_of
 from monitor.reports.spares import spares
 from monitor.times import DAY_US, from_datetime
 from tests.benchmarks.depot_truth import EPOCH, TODAY, YEAR, Fitting, Part
-from tests.benchmarks.depots import make_depots, monitoring
+from tests.benchmarks.depots import make_depots, monitoring, score
 
 SHOP_EVERY_DAYS = 182
 RISK_LIMITS = (0.05, 0.02, 0.01)
@@ -86,7 +86,7 @@ def check_orders(depot, monitor, states, day):
 
 def follow_the_plan(depot, days, logged):
     """At each shop date all gears are measured, and those are changed that the plan puts on that date."""
-    watched, changed, risks, orders = scored(depot, days), defaultdict(dict), [], []
+    watched, changed, risks, orders, ranges = scored(depot, days), defaultdict(dict), [], [], {}
     with monitoring(depot) as monitor:
         for look, day in enumerate(days[:-1]):
             for unit in depot.units:
@@ -96,6 +96,13 @@ def follow_the_plan(depot, days, logged):
                     depot.measure(unit, gear, day)
             monitor.send(depot.take_messages())
             states, units = catch_up(monitor.db), {unit.id: unit for unit in depot.units}
+            for state in states:
+                for gear in state.gears:
+                    unit = units[state.id]
+                    if watched.get((unit, gear.id)) is unit.fittings[gear.id] and gear.due.p95:
+                        dates = (gear.due.p05, gear.due.p50, gear.due.p95)
+                        ahead = [max(0, (each - date_of(day)).days) + 0.5 for each in dates]
+                        ranges[unit.id, gear.id, look] = (unit.fittings[gear.id].end_day() - day, *ahead)
             if look % 2 == 0:
                 for state in states:
                     for gear in state.gears:
@@ -115,7 +122,7 @@ def follow_the_plan(depot, days, logged):
                             changed[limit].setdefault((unit.id, task.gear), look)
                         if limit == RISK_LIMITS[0]:
                             depot.replace(unit, task.gear, day)
-    return changed, risks, orders
+    return changed, risks, orders, ranges
 
 
 def outcome(lives, looks):
@@ -154,17 +161,17 @@ def best_margin(lives, rule, most_overrun):
 
 def run(gearboxes, seed, years, logged=False, depot_size=10):
     days = list(range(TODAY + 1, TODAY + years * YEAR + 2, SHOP_EVERY_DAYS))
-    lives, changed, risks, orders = {}, defaultdict(dict), [], []
+    lives, changed, risks, orders, ranges = {}, defaultdict(dict), [], [], {}
     for depot, twin in zip(*(make_depots(gearboxes, seed, depot_size) for _ in range(2)), strict=True):
         lives |= left_in(twin, days, logged)
-        its_changes, its_risks, its_orders = follow_the_plan(depot, days, logged)
+        its_changes, its_risks, its_orders, its_ranges = follow_the_plan(depot, days, logged)
         for limit, looks in its_changes.items():
             changed[limit] |= looks
-        risks, orders = risks + its_risks, orders + its_orders
-    return lives, changed, np.array(risks), orders
+        risks, orders, ranges = risks + its_risks, orders + its_orders, ranges | its_ranges
+    return lives, changed, np.array(risks), orders, ranges
 
 
-def report(lives, changed, risks, orders):
+def report(lives, changed, risks, orders, ranges):
     each = list(lives.values())
     print(f"{len(each)} gears would end in these years.\n{'':26}overran  thrown away  margin  plan over it")
     for limit in RISK_LIMITS:
@@ -173,6 +180,9 @@ def report(lives, changed, risks, orders):
         for name, rule in rivals(each).items():
             its_waste, its_overrun, margin = best_margin(each, rule, overrun)
             print(f"  {name:24}{its_overrun:7.1%}{its_waste:13.1%}{margin:8.2f}{wasted / its_waste:14.2f}")
+    late = [row for row in ranges.values() if row[0] > 0 and row[2] < 2 * YEAR]
+    print(f"\n{len(late)} forecasts with p50 within two years; inside, early, p50 over truth, p95 over p05:")
+    print(score(late))
     print("\nrisk          cases  stated  happened")
     for low, high in pairwise(RISK_BINS):
         if len(cases := risks[(low <= risks[:, 0]) & (risks[:, 0] < high)]):
