@@ -190,7 +190,7 @@ def is_measured(role: str, heading: str) -> bool:
 @lru_cache(maxsize=4096)
 def role_of(name: str) -> str | None:
     """The role of a column with a usual name."""
-    if not 0 < len(name) < 100:
+    if len(name) >= 100 or not re.search(r"[^\W\d]", name):
         return None
     for role, symbols in _SYMBOLS.items():
         parts, unit = _split_unit(role, name)

@@ -63,9 +63,11 @@ class Screen:
         for chunk in self._mapping.table.chunks():
             values, faults = zip(*(each.read(chunk) for each in self._numbers), strict=True)
             for at, (line, row) in enumerate(zip(chunk.lines.tolist(), chunk.rows, strict=True)):
-                if not self.skips(row, line):
-                    fault = self.fault(row) or next((each[at] for each in faults if at in each), None)
-                    yield line, row, [float(each[at]) for each in values], fault
+                numbers = [float(each[at]) for each in values]
+                spoilt = [each[at] for each in faults if at in each]
+                # Among numbers, a # begins a part's name or a spreadsheet's error, and no remark.
+                if np.isfinite(numbers).any() or not self.skips(row, line):
+                    yield line, row, numbers, self.fault(row) or min(spoilt, default=None)
 
 
 class RowReader:

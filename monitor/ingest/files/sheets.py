@@ -99,4 +99,6 @@ class Sheet:
             return _CHOICES[role][0][word]
         if not text.isascii() and not self._mapping.table.file.text_is_certain:
             raise UsageError("the text is in a code page that we cannot tell for sure; give --encoding")
-        return unicodedata.normalize("NFC", text).replace("\xa0", " ")
+        text = unicodedata.normalize("NFC", text).replace("\xa0", " ")
+        # A spreadsheet may save a tooth's or a part's number with a decimal.
+        return text if role == "note" else re.sub(r"^(\d+)[.,]0$", r"\1", text)

@@ -17,6 +17,7 @@ from monitor.ingest.files.opening import File
 MAX_CELLS, MAX_BYTES = 12_000_000, 600_000_000
 _TOO_LARGE = f"it is over {MAX_CELLS:,} cells or {MAX_BYTES:,} bytes; save it as CSV"
 _MOST_BLANK_CELLS = 3_000_000
+_FAR_BELOW_IN_ODS = re.compile(rb'(?s)\A(?>.*?rows-repeated="\d{5}).*?value-type=')
 
 
 def sheets(file: File, wanted: str | None) -> list[Grid]:
@@ -44,6 +45,8 @@ def _is_scattered(archive: zipfile.ZipFile) -> bool:
     """The quick reader fills the whole rectangle around the cells, which one stray cell makes huge."""
     if sum(each.file_size for each in archive.infolist()) > MAX_BYTES:
         raise UsageError(_TOO_LARGE)
+    if "content.xml" in archive.namelist() and _FAR_BELOW_IN_ODS.search(archive.read("content.xml")):
+        raise UsageError("a stray cell lies far below the table; delete it, or save the workbook as xlsx")
     cells = area = 0
     for name in (name for name in archive.namelist() if "worksheets/" in name):
         width = height = 0

@@ -139,6 +139,7 @@ def test_a_spectrum_adds_doses_per_operating_hour(folder, text):
         (b"hours,power_kw,speed_rpm\n", "never turns under load"),
         (b"hours,power_kw,speed_rpm\n1,1,400\n1,much,400\n", "line 3: power 'much' is not a number"),
         (b"hours,power_kw,speed_rpm\n1,nan,400\n", "line 2: a value is blank or missing"),
+        (b"hours,power_kw,speed_rpm\n1,1,400\n#REF!,9,400\n", "line 3: hours '#REF!'"),
         (b"hours,power_kw,speed_rpm\n-1,670,400\n", "hours = -1"),
         (b"hours,power_kw,speed_rpm\n1,670,0\n", "zero speed"),
         (b"hours,power_kw,speed_rpm\n1,670,5,400\n", "4 cells, and the header 3"),

@@ -6,6 +6,7 @@ import json
 import resource
 import subprocess
 import sys
+import zipfile
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -168,6 +169,13 @@ def test_parquet(read):
 def test_a_format_that_is_not_read_is_named(read, content, named):
     with pytest.raises(GearwatchError, match=named):
         read(content)
+
+
+def test_a_stray_cell_in_ods_is_refused_before_it_is_loaded(read):
+    with zipfile.ZipFile(saved := io.BytesIO(), "w") as book:
+        book.writestr("content.xml", '<row number-rows-repeated="1048570"/><cell value-type="string"/>')
+    with pytest.raises(UsageError, match="stray cell"):
+        read(saved.getvalue())
 
 
 def padded(path):

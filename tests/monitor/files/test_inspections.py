@@ -77,7 +77,7 @@ def test_a_merged_date_counts_for_each_row(read):
 def test_gauges_in_millimetres_or_inches(read):
     header = "date,gear,Span (in),span_teeth,Over pins [mm],Pin diameter [mm],chord_in,chord_height_in,"
     header += "backlash_mm,Pitting (%),Tooth no,As new,Serial number,Hour meter"
-    rows = ["pinion,4.331,4,,,,,,,7,yes,007,1200", "wheel,,4,995,17,0.65,0.4,0.5,12,,,,"]
+    rows = ["pinion,4.331,4,,,,,,,7.0,yes,007,1200", "wheel,,4,995,17,0.65,0.4,0.5,12,,,,"]
     result = read("\n".join([header, *(f"2026-03-13,{row}" for row in rows)]))
     common = {"time_us": DAY_US, "gear": "traction.wheel"}
     assert result.facts == [
