@@ -133,7 +133,7 @@ class RowReader:
             yield only or min(self._known), rows
             return
         cells, members = chunk.column(at), defaultdict(list)
-        ids = {plain(name): name for name in self._known}
+        ids = {plain(name): id for id, box in self._known.items() for name in (id, *box.settings.former_ids)}
         names = {c: c if c in self._known else ids.get(plain(c), c.strip()) for c in set(cells)}
         for row in rows.tolist():
             members[names[cells[row]]].append(row)

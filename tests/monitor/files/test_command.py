@@ -140,3 +140,9 @@ def test_volve(site, flags):
     result = site.json("import", path, *VOLVE, "--shaft", "output", *flags)
     assert result["taken"] == len(rows)
     assert result["gearboxes"][0]["peak_speed_rpm"] == pytest.approx(peak_rpm * ratio)
+
+
+def test_old_records_may_have_a_former_id(site):
+    (site.folder / "gearwatch.toml").write_text('[gearbox.new]\ndesign = "vl10"\nformer_ids = ["old"]\n')
+    done = site.load("time,gearbox,gear,wear_mm\n2026-03-13,old,wheel,0.4\n", gearbox=None)
+    assert [each["id"] for each in done["gearboxes"]] == ["new"]
