@@ -126,7 +126,7 @@ def add_hole(state: WearState, habit: Habit, from_us: int, to_us: int) -> float:
     share, seconds = share_in_hole(state, habit, from_us), (to_us - from_us) / SECOND_US
     if is_parked(state):
         state.busy_s = state.seen_s = 0.0
-    if share != running_share(state, habit) or state.known_s == 0:
+    if state.busy_s <= 0 or state.known_s == 0:
         _add_seen(state, seconds, seconds * share)
     _ran(state, to_us, 0.0)
     state.clock_us = to_us

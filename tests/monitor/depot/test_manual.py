@@ -12,7 +12,7 @@ def test_the_depots_page_leads_from_sheets_to_a_plan(tmp_path, monkeypatch):
     for name, (_, body) in zip(files, blocks("depot.md", "toml", "csv"), strict=True):
         Path(name).write_text(body)
     said = [run(arguments) for _, body in blocks("depot.md", "console") for arguments, _ in commands(body)]
-    assert all(" 0 refused, 0 skipped" in each for each in said[:3]) and "assumed" in said[3]
+    assert all(" 0 repeated, 0 refused\n" in each for each in said[:3]) and "assumed" in said[3]
     assert "loco-1" in said[4] and "loco-2" in said[4]
 
     first, second = json.loads(run(["status", "--json"]))["gearboxes"]
@@ -22,5 +22,7 @@ def test_the_depots_page_leads_from_sheets_to_a_plan(tmp_path, monkeypatch):
     # 0.6 mm are left, at 0.25 mm a year.
     assert "2027-10" < wheel["due"]["p50"] < "2028-12"
     tasks = json.loads(run(["plan", "--json"]))["tasks"]
-    assert next((each["gearbox"], each["gear"]) for each in tasks if each["task"] == "replace") == ("loco-2", "traction.wheel")
-    print(*said[3:])
+    assert next((each["gearbox"], each["gear"]) for each in tasks if each["task"] == "replace") == (
+        "loco-2",
+        "traction.wheel",
+    )
