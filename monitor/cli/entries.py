@@ -1,6 +1,6 @@
 """What `inspect`, `replace` and `meter` share. Their flags are the fields of their payloads."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -64,9 +64,11 @@ def site_commands() -> Iterator[Commands]:
         yield Commands(db, config.zone)
 
 
-def print_outcome(words: str, state: GearboxState, as_json: bool, **more: object) -> None:
+def print_outcome(
+    words: str, state: GearboxState, as_json: bool, notes: Sequence[str] = (), **more: object
+) -> None:
     if as_json:
-        print_json({**more, "gearboxes": [state]})
+        print_json({**more, "notes": notes, "gearboxes": [state]})
     else:
-        click.echo(f"{words}\n")
+        click.echo("\n".join([words, *notes, ""]))
         print_gearbox(state)

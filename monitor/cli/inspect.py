@@ -46,5 +46,5 @@ def command(
             entries.print_outcome(f"Withdrew reading {withdraw}.", state, as_json, reading=withdraw)
             return
         entry = InspectionPayload(gear=entries.named_gear(gear, gear_flag), **fields)
-        (reading,), state, _ = commands.record(gearbox, [entry], anew=True)
-    entries.print_outcome(f"Recorded reading {reading.id}.", state, as_json, reading=reading.id)
+        (reading,), state, notes, _ = commands.record(gearbox, [entry], anew=True)
+    entries.print_outcome(f"Recorded reading {reading.id}.", state, as_json, notes, reading=reading.id)

@@ -26,9 +26,9 @@ def command(
     gear = entries.named_gear(gear, gear_flag)
     with entries.site_commands() as commands:
         if withdraw:
-            state = commands.withdraw_maintenance(gearbox, gear, fields["time"])
+            state, notes = commands.withdraw_maintenance(gearbox, gear, fields["time"]), list[str]()
         else:
             entry = MaintenancePayload(gear=gear, action="flip" if flip else "replace", **fields)
-            state = commands.record(gearbox, [entry], anew=True).state
+            _, state, notes, _ = commands.record(gearbox, [entry], anew=True)
     words = f"{'Withdrew' if withdraw else 'Recorded'} the {'flip' if flip else 'change'} of {gear}."
-    entries.print_outcome(words, state, as_json)
+    entries.print_outcome(words, state, as_json, notes)

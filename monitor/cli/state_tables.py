@@ -45,7 +45,7 @@ def print_gearbox(state: GearboxState, until: Horizon | None = None) -> None:
         f"{state.id} ({state.design}): {state.severity}",
         f"as of {state.as_of}" if state.as_of else "no data yet",
         f"{state.samples:,} samples",
-        running(state, state.operating_hours, state.assumed_hours),
+        running(state),
         f"{state.unobserved_hours:,.1f} h unobserved",
         share or "",
     ]

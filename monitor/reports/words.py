@@ -4,8 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from monitor.domain.measurements import METHODS
-from monitor.domain.reasons import BASES
-from monitor.domain.state import GearboxState
+from monitor.domain.state import GearboxState, GearState
 
 ENDLESS_HOURS = 1e6
 
@@ -34,14 +33,12 @@ def chance(risk: float | None) -> str:
     return "under 1 %" if risk < 0.01 else "over 99 %" if risk > 0.99 else f"{100 * risk:.0f} %"
 
 
-def running(state: GearboxState, observed_hours: float, assumed_hours: float) -> str:
-    """Of the gearbox, or of one of its gears."""
-    observed = f"{observed_hours:,.{1 if observed_hours < 100 else 0}f} h run as observed"
-    if assumed_hours < 0.5:
-        return observed
-    bases = " and ".join(BASES[basis] for basis in state.assumed_from)
-    return f"{observed} and about {rounded(assumed_hours)} h assumed" + (
-        f", going by {bases}" if bases else ""
+def running(of: GearboxState | GearState) -> str:
+    observed = f"{of.operating_hours:,.{1 if of.operating_hours < 100 else 0}f} h run"
+    return (
+        observed
+        if of.assumed_hours < 0.5
+        else f"{observed} as observed, and {rounded(of.assumed_hours)} h assumed"
     )
 
 

@@ -9,6 +9,7 @@ from msgspec.structs import replace
 
 from monitor.domain.clock_trust import EARLIEST_US, is_ahead, latest_us
 from monitor.domain.facts import METERS, Batch, Event, Inspection, Maintenance, Meter
+from monitor.domain.parts import Position
 from monitor.domain.state import Alert, GearboxState
 from monitor.engine.alerts import lifecycle
 from monitor.engine.refresh import catch_up
@@ -19,7 +20,7 @@ from monitor.ingest.messages.native import fact_fields
 from monitor.ingest.messages.payloads import InspectionPayload, MaintenancePayload, MeterPayload
 from monitor.store import Connection, events, journal, meters, parts, registry
 from monitor.store.database import Database
-from monitor.times import DAY_US, SECOND_US, iso, now_us, parse_time
+from monitor.times import DAY_US, FOREVER_US, SECOND_US, iso, now_us, parse_time
 
 Time = float | str | None
 
@@ -33,8 +34,9 @@ _MAX_NAME_CHARS = 100
 class Recorded(NamedTuple):
     readings: list[Inspection]
     state: GearboxState
-    # Whether a reading that names no part has the time of a replacement, and so is of the old gear.
-    went_to_old_gear: bool = False
+    # Whose the readings are, where that is not plain.
+    notes: list[str]
+    went_to_old_gear: bool
 
 
 class Commands:
@@ -67,7 +69,9 @@ class Commands:
             if _reinstate(connection, batch) and not anew:
                 raise Refused("this very entry was withdrawn; to record it again, give it another time")
             parts.refuse_clashes(connection, [*batch.inspections, *batch.maintenance])
-        return Recorded([reading for _, reading in batch.inspections], self._state(gearbox))
+            notes, went_to_old_gear = _whose(connection, gearbox, batch)
+        readings = [reading for _, reading in batch.inspections]
+        return Recorded(readings, self._state(gearbox), notes, went_to_old_gear)
 
     def withdraw_inspection(self, gearbox: str, reading_id: str, reason: str) -> GearboxState:
         with self._writing(gearbox) as connection:
@@ -142,6 +146,32 @@ def _as_repeat(connection: Connection, gearbox: str, change: Maintenance) -> Mai
         if is_alike and len({event.serial, change.serial} - {None}) < 2:
             return replace(change, time_us=event.time_us)
     return change
+
+
+def _whose(connection: Connection, gearbox: str, batch: Batch) -> tuple[list[str], bool]:
+    """Of its readings, and of those stored at the time of its replacements; and if one may be misplaced."""
+    readings = [reading for _, reading in batch.inspections] + [
+        event
+        for _, change in batch.maintenance
+        for event in events.load(connection, gearbox, change.time_us, change.time_us + 1)
+        if isinstance(event, Inspection) and (event.gear, "replace") == (change.gear, change.action)
+    ]
+    fittings, notes, misplaced = parts.fittings(connection, [gearbox]), [], False
+    for reading in readings:
+        owner = fittings.owner(Position(gearbox, reading.gear), reading)
+        if serial := reading.serial or (owner and owner.serial):
+            in_place = owner and owner.fitted_us <= reading.time_us <= owner.removed_us
+            notes.append(f"Reading {reading.id} is of part {serial}{'' if in_place else ', on the shelf'}.")
+        if owner and not reading.serial and owner.removed_us != FOREVER_US:
+            notes.append(
+                f"Reading {reading.id} went to the old gear, which came out at {iso(owner.removed_us)}."
+            )
+            if owner.removed_us - reading.time_us < DAY_US:
+                misplaced = True
+                notes.append(
+                    "If it is of the one that went in, withdraw it, and give wear_mm with the replacement."
+                )
+    return notes, misplaced
 
 
 def _reinstate(connection: Connection, batch: Batch) -> int:

@@ -114,8 +114,8 @@ def acknowledge(id: str, body: bodies.Acknowledgement) -> Alert:
 @operation(routes, f"{_BOX}/inspections")
 def inspect(id: str, body: InspectionPayload) -> bodies.RecordedReading:
     """Record a measurement"""
-    (reading,), state, _ = site().commands.record(id, [body])
-    return bodies.RecordedReading([state], reading.id)
+    done = site().commands.record(id, [body])
+    return bodies.RecordedReading([done.state], done.notes, done.readings[0].id)
 
 
 @operation(routes, f"{_BOX}/inspections/withdrawal")
@@ -125,9 +125,10 @@ def withdraw_inspection(id: str, body: bodies.InspectionWithdrawal) -> bodies.Ge
 
 
 @operation(routes, f"{_BOX}/maintenance")
-def maintain(id: str, body: MaintenancePayload) -> bodies.Gearboxes:
+def maintain(id: str, body: MaintenancePayload) -> bodies.Recorded:
     """Record a gear that was fitted or turned"""
-    return bodies.Gearboxes([site().commands.record(id, [body]).state])
+    done = site().commands.record(id, [body])
+    return bodies.Recorded([done.state], done.notes)
 
 
 @operation(routes, f"{_BOX}/maintenance/withdrawal")

@@ -67,7 +67,13 @@ class Gearboxes(Struct):
     gearboxes: list[GearboxState]
 
 
-class RecordedReading(Gearboxes):
+class Recorded(Gearboxes):
+    """`notes` say which part a reading went to, where that is not plain."""
+
+    notes: list[str]
+
+
+class RecordedReading(Recorded):
     """The new state, and the id to withdraw the reading by."""
 
     reading: str

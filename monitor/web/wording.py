@@ -15,7 +15,7 @@ GROUPS = SEVERITIES | {"stale": "Stale data", "unmeasured": "Uncalibrated"}
 DONE = {
     "inspection": "The inspection is recorded.",
     "old_gear": "Recorded. A reading from the time of a replacement, or before, went to the old gear. "
-    "If it is of the one that went in, withdraw it, and give that one's serial with it.",
+    "If it is of the one that went in, withdraw it, and give its wear with the replacement.",
     "maintenance": "The change is recorded.",
     "acknowledgement": "The alert is acknowledged.",
     "withdrawal": "The entry is withdrawn, and no longer counts.",
@@ -104,7 +104,8 @@ def forecast(state: GearboxState, gear: GearState) -> str:
     if life.p05 == 0:
         early = "may be there already"
     else:
-        early = f"possibly in {hours(life.p05)}" + (f" ({day(gear.due.p05)})" if gear.due.p05 else "")
+        early = f"possibly in {hours(life.p05)}{' hours' * bool(gear.remaining_km)}"
+        early += f" ({day(gear.due.p05)})" if gear.due.p05 else ""
     advice = " Too little is known of it to act on that: measure it first." * gear.needs_measuring
     return f"{basis}, and at its {load} load it will likely reach {limit} in {likely}, but {early}.{advice}"
 

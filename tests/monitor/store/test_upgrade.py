@@ -74,7 +74,7 @@ def check_states(site):
         assert {alert["id"]: alert["state"] for alert in state["alerts"]}.items() >= known["alerts"].items()
         for gear, was in zip(state["gears"], known["gears"].values(), strict=True):
             assert (gear["sisters"], gear["fitted"]) == (was["sisters"], was["fitted"])
-            assert gear["model_wear_mm"] == pytest.approx(was["model_wear_mm"], rel=0.01)
+            assert gear["model_wear_mm"] == pytest.approx(was["model_wear_mm"], rel=1e-3)
             # Assumed duty and the estimate itself may be corrected, by what a gauge could not tell.
             assert gear["wear_mm"] == pytest.approx(was["wear_mm"], rel=0.02, abs=0.002)
 
