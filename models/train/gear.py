@@ -123,10 +123,6 @@ class GearModel:
         """ΔS: the thickness lost on the reference circle, from the deepest wear of both flanks."""
         return drive_plus_coast_mm * (100 / (self.depth_per_thinning * self.new_thickness_mm))
 
-    def depth_from_thickness(self, thickness_mm: Quantity) -> Quantity:
-        """Drive plus coast depth from a calliper reading; negative for a tooth thicker than nominal."""
-        return (self.new_thickness_mm - thickness_mm) * self.depth_per_thinning
-
     def thinning_mm(self, method: str, value_mm: float, setting: float | None = None) -> float:
         """Thinning from the nominal size, by "thickness", "span", "over_pins" or "chord". See `Gauges`."""
         return self._gauges.thinning_mm(method, value_mm, setting)

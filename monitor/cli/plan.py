@@ -19,7 +19,7 @@ _HOW_TO_READ = """
 Hours are operating hours. Risk is the chance that life has ended by the day of a replacement.
 An inspection names the gear that is due first: measure them all."""
 _LEGEND = {
-    "not measured": "true wear may be three times more or less. Record a reading with `inspect`.",
+    "not measured": "true wear may be three times more or less (by the film law, ten). Use `inspect`.",
     "measure first": "too little is known of it to act on a risk, so it stands at its likely end.",
     "stale": "telemetry has stopped. Hours and dates count from the last data.",
 }

@@ -140,7 +140,7 @@ def _print_legend(gears: Sequence[GearState], until: Horizon | None) -> None:
     if until is not None:
         _print_wrapped(legend(gears, until))
     if not all(gear.calibrated for gear in gears):
-        click.echo("* Not measured: true wear may be three times more or less.")
+        click.echo("* Not measured: true wear may be three times more or less (by the film law, ten).")
     if any(map(_is_mostly_assumed, gears)):
         click.echo("~ Most of its running was not observed, and is assumed.")
 

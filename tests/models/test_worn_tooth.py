@@ -60,7 +60,7 @@ def test_relative_wear_and_the_calliper():
     tooth = studied(pitch_wear_ratio=0.5)
     thinning_mm = 0.5 * 0.4 / math.cos(math.radians(20))
     assert tooth.relative_wear_pct(0.4) == approx(100 * thinning_mm / math.pi)
-    assert tooth.depth_from_thickness(math.pi - thinning_mm) == approx(0.4)
+    assert tooth.thinning_mm("thickness", math.pi - thinning_mm) * tooth.depth_per_thinning == approx(0.4)
     assert tooth.relative_wear_pct(tooth.end_depth_mm) == approx(30)
     assert build_model(VL10).gears[0].new_thickness_mm == approx(18.620, rel=1e-4)
 
