@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Literal
+
+RefusalCode = Literal["unknown_gearbox", "unknown_gear", "out_of_range"]
 
 
 class GearwatchError(Exception):
@@ -17,7 +20,11 @@ class UsageError(GearwatchError):
 
 
 class Refused(UsageError):
-    """One piece of input cannot be a fact. The message is the reason."""
+    """One piece of input cannot be a fact. The message is the reason, and `code` is for code to decide by."""
+
+    def __init__(self, reason: str, code: RefusalCode | None = None) -> None:
+        super().__init__(reason)
+        self.code = code
 
 
 def suggest(name: str, known: Iterable[str]) -> str:

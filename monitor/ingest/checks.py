@@ -77,7 +77,8 @@ def check_range(name: str, value: float | None, lowest: float, highest: float) -
         raise Refused(f"{name} is not finite")
     if value is not None and not lowest <= value <= highest:
         raise Refused(
-            f"{name} {value:g} is implausible for this gear: not within {lowest:g} to {highest:.4g}"
+            f"{name} {value:g} is implausible for this gear: not within {lowest:g} to {highest:.4g}",
+            "out_of_range",
         )
 
 

@@ -199,7 +199,9 @@ class Intake:
     def _gear(self, gearbox: str, gear: str) -> GearModel:
         gears = self.limits(gearbox).gears
         if gear not in gears:
-            raise Refused(f"unknown gear {gear[:100]!r} in {gearbox}; it has {', '.join(gears)}")
+            raise Refused(
+                f"unknown gear {gear[:100]!r} in {gearbox}; it has {', '.join(gears)}", "unknown_gear"
+            )
         return gears[gear]
 
     def _check_time(self, time_us: int) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from monitor.config.schema import Config
-from monitor.errors import UsageError, suggest
+from monitor.errors import RefusalCode, UsageError, suggest
 from monitor.ingest.files.columns import FileMapping
 from monitor.ingest.files.dates import Ints
 from monitor.ingest.files.grid import Ragged, Row
@@ -142,7 +142,9 @@ class RowReader:
                 self._tally.skip(f"not of {only}", chunk.lines[own])
             elif name not in self._known:
                 reason = f"unknown gearbox {name[:100]!r}; add it to the config under [gearbox.ID]"
-                self._tally.refuse(reason if name else "no gearbox", chunk.lines[own[0]], len(own))
+                line = chunk.lines[own[0]]
+                code: RefusalCode | None = "unknown_gearbox" if name else None
+                self._tally.refuse(reason if name else "no gearbox", line, len(own), code)
             else:
                 yield name, np.array(own)
 

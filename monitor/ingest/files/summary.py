@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from monitor.domain.facts import Inspection, Maintenance, MeterReading, Records
+from monitor.errors import RefusalCode
 from monitor.ingest.files.dates import Ints, Mask
 
 _KEPT_REASONS = 30
@@ -29,17 +30,21 @@ class Tally:
     refused: int = 0
     skipped: int = 0
     refusals: dict[str, LeftOut] = field(default_factory=dict)
+    # Those of them that have a code.
+    coded: dict[RefusalCode, dict[str, LeftOut]] = field(default_factory=dict)
     skips: dict[str, LeftOut] = field(default_factory=dict)
 
     @property
     def rows(self) -> int:
         return self.taken + self.repeated + self.refused + self.skipped
 
-    def refuse(self, reason: str, line: int | None, rows: int = 1) -> None:
+    def refuse(self, reason: str, line: int | None, rows: int = 1, code: RefusalCode | None = None) -> None:
         self.refused += rows
         # Each stranger is named, as each needs its own entry in the config.
-        cause = reason if reason.startswith("unknown gear") else _PARTICULARS.sub("", reason)
+        cause = reason if code in ("unknown_gearbox", "unknown_gear") else _PARTICULARS.sub("", reason)
         _count(self.refusals, cause, LeftOut(reason, rows, line and int(line)))
+        if code and cause in self.refusals:
+            self.coded.setdefault(code, {})[cause] = self.refusals[cause]
 
     def skip(self, reason: str, lines: Sequence[int] | Ints) -> None:
         if len(lines):
