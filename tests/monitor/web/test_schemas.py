@@ -12,10 +12,21 @@ from tests.harness.site import START, WHEEL
 FOLDER = Path(__file__).parents[3] / "docs" / "schemas"
 
 
+def parsed(text):
+    """Versions of msgspec list a union's members in different orders."""
+
+    def in_order(node):
+        return node | ({"anyOf": sorted(node["anyOf"], key=str)} if "anyOf" in node else {})
+
+    return json.loads(text, object_hook=in_order)
+
+
 def test_the_kept_schemas_are_the_served_ones(web):
     client = web()
-    kept = {path.stem: json.loads(path.read_text()) for path in FOLDER.iterdir()}
-    assert kept == {name: client.get(f"/api/v1/schemas/{name}.json").json for name in PAYLOADS}, __doc__
+    kept = {path.stem: parsed(path.read_text()) for path in FOLDER.iterdir()}
+    assert kept == {name: parsed(client.get(f"/api/v1/schemas/{name}.json").text) for name in PAYLOADS}, (
+        __doc__
+    )
     for schema in kept.values():
         Draft202012Validator.check_schema(schema)
 
