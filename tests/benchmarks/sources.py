@@ -112,7 +112,7 @@ def compare(measure, cpu, name, other, most):
     )
 
 
-def main(repeats=3, count=200_000):
+def main(repeats=3, count=100_000):
     messages = list(telemetry(GEARBOXES, count))
     plain, mapped, sparkplug = (encode(form(messages)) for form in (list, as_json_source, as_sparkplug))
     contenders = {

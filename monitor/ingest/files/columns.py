@@ -5,7 +5,15 @@ from dataclasses import dataclass, field
 from monitor.errors import UsageError
 from monitor.ingest.files.dates import form_of
 from monitor.ingest.files.names import is_measured, listing, named_index, plain, role_of, squeezed, word_set
-from monitor.ingest.files.options import GAUGES, METERS, NUMBER_FIELDS, WORD_ROLES, Options, column_flag
+from monitor.ingest.files.options import (
+    CONDITION_ROLES,
+    GAUGES,
+    METERS,
+    NUMBER_FIELDS,
+    WORD_ROLES,
+    Options,
+    column_flag,
+)
 from monitor.ingest.files.summary import ImportSummary
 from monitor.ingest.files.table import Table
 
@@ -107,7 +115,7 @@ def _telemetry_roles(mapping: FileMapping, found: Found) -> list[str]:
         raise UsageError(f"name the columns with {' and '.join(flags)}{other}. {listing(table.header)}")
     # A bare "Gear" beside a load is a gear lever's position.
     has_sensor = "wear" in named or ("wear" in found and bool("gear" in found or options.gear))
-    return ["speed", *loads, "oil_temperature", *["wear", "gear"] * has_sensor]
+    return ["speed", *loads, *CONDITION_ROLES, *["wear", "gear"] * has_sensor]
 
 
 def _payload_named(table: Table, role: str, candidates: list[int]) -> list[int]:
@@ -121,7 +129,7 @@ def _choose(role: str, candidates: list[int], mapping: FileMapping) -> None:
     doubt = f"several columns could be the {role}: {names}; pick with {column_flag(role)}"
     if len(best) == 1 or role == "note":
         mapping.columns[role] = best[0]
-    elif role in ("oil_temperature", *METERS) and mapping.kind != "meters":
+    elif role in (*CONDITION_ROLES, *METERS) and mapping.kind != "meters":
         mapping.summary.warn(f"not read, as {doubt}")
     elif not (role == "gearbox" and mapping.options.gearbox):
         raise UsageError(doubt)

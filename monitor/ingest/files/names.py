@@ -6,7 +6,7 @@ from functools import lru_cache
 
 from monitor.domain.units import unit_scale
 from monitor.errors import UsageError, suggest
-from monitor.ingest.files.options import QUANTITIES
+from monitor.ingest.files.options import CONDITION_ROLES, QUANTITIES
 
 _TIME_UNITS = {1e-3: "ns", 1: "us μs µs", 1e3: "ms msec millis milliseconds мс", 86400e6: "d day days"}
 _TIME_UNITS |= {1e6: "s sec secs second seconds с сек", 60e6: "min mins minute minutes мин"}
@@ -69,6 +69,9 @@ _VOCABULARY: dict[str, tuple[list[frozenset[str]], frozenset[str]]] = {
     role: ([_set(each) for each in core.split()], _set(f"{core} {others}") | _FILLERS)
     for role, core, others in re.findall(r"(\w+):([^|]*)\|([^:]*)\n", _HEADINGS)
 }
+# A channel without words of its own goes by its name.
+for _role in set(CONDITION_ROLES) - set(_VOCABULARY):
+    _VOCABULARY[_role] = [_set(_role.replace("_", "+"))], _set(_role.replace("_", "+")) | _FILLERS
 _SYMBOLS = {"speed": _set("n omega ω"), "torque": _set("m t"), "power": _set("p")}
 _NOT_MEASURED = _set(
     "limit limits lim max maximum minimum peak setpoint set sp ref reference target demand cmd command "

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass, field
 
-from monitor.domain.channels import OIL_TEMPERATURE, POWER, SPEED, TORQUE
+from monitor.domain.channels import CONDITIONS, POWER, SPEED, TORQUE
 from monitor.domain.facts import Meter
 from monitor.domain.measurements import FIELDS
 
 KINDS = ("telemetry", "inspections", "replacements", "meters")
-CHANNELS = {channel.name: channel for channel in (SPEED, TORQUE, POWER, OIL_TEMPERATURE)}
+CHANNELS = {channel.name: channel for channel in (SPEED, TORQUE, POWER, *CONDITIONS)}
+CONDITION_ROLES = [channel.name for channel in CONDITIONS]
 METERS: dict[str, Meter] = {"hour_meter": "hour_meter", "odometer": "odometer_km"}
 # A sheet may have a column in inches beside that in millimetres. The later role counts where a row has both.
 GAUGES = {name.replace("_mm", "_in"): name for name in FIELDS if name.endswith("_mm")}

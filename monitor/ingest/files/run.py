@@ -13,7 +13,7 @@ from monitor.ingest.files.columns import infer_mapping
 from monitor.ingest.files.dates import Ints, Mask
 from monitor.ingest.files.grid import Ragged
 from monitor.ingest.files.numbers import number_columns
-from monitor.ingest.files.options import GAUGES, METERS, Options, column_flag
+from monitor.ingest.files.options import CONDITION_ROLES, GAUGES, METERS, Options, column_flag
 from monitor.ingest.files.rows import RowReader, Screen
 from monitor.ingest.files.sheets import Sheet
 from monitor.ingest.files.summary import Entry, Samples, Tally
@@ -46,7 +46,7 @@ class FileReading:
         self._sheet = Sheet(mapping, self._intake)
         self._telemetry = Telemetry(mapping, self._intake) if self.kind == "telemetry" else None
         # The roles that make one fact. A row is counted for the first that it holds, and the rest apart.
-        groups = {"duty": DUTY, "oil": ["oil_temperature"], "wear": ["wear"]}
+        groups = {"duty": DUTY, "oil": CONDITION_ROLES, "wear": ["wear"]}
         groups = (groups if self._telemetry else {"event": [*GAUGES]}) | {role: [role] for role in METERS}
         self._groups = {name: [*filter(self._numbers.get, roles)] for name, roles in groups.items()}
 
