@@ -114,7 +114,10 @@ class Dispatcher:
             self._on_trial |= dict.fromkeys(topics)
             return False
         # A round of retries ends at its first hang-up, and the next begins with another topic.
-        self._on_trial = {topic: None for topic in self._on_trial if topic not in self.set_aside}
+        suspects = [topic for topic in self._on_trial if topic not in self.set_aside]
+        # Its like go last: a fleet's states must not wait while each of its alerts costs a connection.
+        kind = topics[0].rpartition("/")[2]
+        self._on_trial = dict.fromkeys(sorted(suspects, key=lambda topic: topic.endswith(kind)))
         self._put_aside(topics[0], refusal(topics[0], None))
         return True
 

@@ -74,6 +74,14 @@ def test_topics_that_nats_hangs_up_at_are_named_and_hold_up_nothing(site, nats, 
     wait_until(lambda: not site.sql("SELECT * FROM outbox"))
 
 
+def test_a_fleets_states_do_not_wait_for_each_of_its_alerts_to_be_tried(site, nats, peer_of):
+    peer, fleet = peer_of(nats), "".join(f'[gearbox.g{number}]\ndesign = "vl10"\n' for number in range(10))
+    assert len(site.configure(f"[alerts]\nwarning_hours = 1e6\n{fleet}").json("alerts")["alerts"]) == 20
+    daemon = start(site)
+    wait_until(lambda: len({state["id"] for state in peer.on("gearwatch/+/state")}) == 10)
+    assert daemon.log.count("It is set aside") < 10
+
+
 def test_a_name_and_a_filter_that_nats_will_not_have_stop_nothing_else(site, nats, peer_of):
     peer = peer_of(nats)
     source = f'[[source]]\ntopic = "plant/a.b"\ngearbox = "loco"\n{FIELDS}'
