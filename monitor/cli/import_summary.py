@@ -6,7 +6,7 @@ import click
 
 from monitor.errors import printable
 from monitor.ingest.files.run import FileReading
-from monitor.ingest.files.summary import ImportSummary, Tally
+from monitor.ingest.files.summary import ImportSummary, LeftOut, Tally
 from monitor.times import iso
 
 _BESIDE = ("wear", "oil", "hour_meter", "odometer")
@@ -49,6 +49,12 @@ def print_outcome(import_id: int | None, summary: ImportSummary, lines_printed: 
         echo(f"To take it back: gearwatch import --undo {import_id}")
 
 
+def _causes(causes: dict[str, LeftOut]) -> list[dict[str, object]]:
+    return [
+        {"reason": each.reason, "rows": each.rows, "first_line": each.first_line} for each in causes.values()
+    ]
+
+
 def _counts(tally: Tally) -> dict[str, object]:
     return {
         "rows": tally.rows,
@@ -56,8 +62,8 @@ def _counts(tally: Tally) -> dict[str, object]:
         "repeated": tally.repeated,
         "refused": tally.refused,
         "skipped": tally.skipped,
-        "refused_because": list(tally.refusals.values()),
-        "skipped_because": list(tally.skips.values()),
+        "refused_because": _causes(tally.refusals),
+        "skipped_because": _causes(tally.skips),
     }
 
 

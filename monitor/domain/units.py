@@ -36,7 +36,8 @@ _UNITS: dict[str, list[tuple[float, str]]] = {
     "speed": [
         (
             1,
-            "rpm, 1/min, /min, min^-1, r/min, rev/min, revs/min, U/min, tr/min, об/мин, об/хв, мин^-1, 1/мин",
+            "rpm, 1/min, /min, min^-1, r/min, c/min, rev/min, revs/min, U/min, tr/min, "
+            "об/мин, об/хв, мин^-1, 1/мин",
         ),
         (30 / math.pi, "rad/s, rad/sec, rad·s^-1, radps, рад/с"),
         (60, "Hz, c/s, rev/s, rev/sec, r/s, rps, 1/s, s^-1, U/s, Гц, об/с"),

@@ -29,9 +29,10 @@ _BAD_WORDS = re.compile(
     r"(bad|uncertain|false$|invalid|no$|not |nok$|stale|error|fail|fault|questionable|suspect|offline|"
     r"comm fail|schlecht)"
 )
+_HEXADECIMAL = re.compile(r"0x[0-9a-f]{1,16}")
 _OPC_DA_GOOD = range(192, 220)
 # Far past any limit, and small enough that no later factor overflows into MISSING.
-_LARGEST = 1e30
+LARGEST = 1e30
 
 
 def comparable(sent: object) -> Mark:
@@ -67,18 +68,24 @@ class Markers:
         return mark is not None and (mark in self.numbers or math.isnan(mark))
 
 
+def _as_flag(sent: object) -> Mark:
+    """OPC's codes are often written in hexadecimal."""
+    mark = comparable(sent)
+    return float(int(mark, 16)) if isinstance(mark, str) and _HEXADECIMAL.fullmatch(mark) else mark
+
+
 class Quality:
     """Which flags are good: those that the user lists, or else as OPC numbers, booleans and words have it."""
 
     def __init__(self, good: Iterable[object] = ()) -> None:
-        self._good = {comparable(flag) for flag in good}
+        self._good = set(map(_as_flag, good))
         # Alone, 0 is good to OPC UA and bad to OPC DA, and 1 is true or a fault.
         self._settled: dict[Mark, bool] = {}
 
     @classmethod
     def inferred(cls, flags: Iterable[object]) -> "Quality":
         """From a whole column, whose other numbers may tell what its 0 and 1 mean."""
-        quality, marks = cls(), {comparable(flag) for flag in flags}
+        quality, marks = cls(), set(map(_as_flag, flags))
         numbers = {mark for mark in marks if isinstance(mark, float)}
         if any(quality.is_good(number) for number in numbers) and max(numbers) < 2**16:
             quality._settled = {0: False, 1: False}
@@ -88,13 +95,10 @@ class Quality:
 
     def is_good(self, flag: object) -> bool | None:
         """None if it is not understood, which must never be taken as good."""
-        mark = comparable(flag)
+        mark = _as_flag(flag)
         if self._good:
             return mark in self._good
         if isinstance(mark, str):
-            if mark.startswith("0x"):
-                with suppress(ValueError):
-                    return self.is_good(int(mark, 16))
             return True if _GOOD_WORDS.match(mark) else False if _BAD_WORDS.match(mark) else None
         if mark is None or mark % 1:
             return None
@@ -117,7 +121,7 @@ class Conversion:
     def value(self, sent: Any) -> float:
         """In our unit, or MISSING. Raises Refused."""
         number = sent
-        if type(sent) not in (float, int) or not -_LARGEST < sent < _LARGEST or sent in self._numbers:
+        if type(sent) not in (float, int) or not -LARGEST < sent < LARGEST or sent in self._numbers:
             if sent in self._markers:
                 return MISSING
             if not isinstance(number := comparable(sent), float):
@@ -127,7 +131,7 @@ class Conversion:
                 raise Refused(f"{self.name} {number:g} does not fit its signed_bits")
             number -= span * (number >= span / 2)
         value: float = number * self.gain + self.offset
-        if not -_LARGEST < value < _LARGEST:
+        if not -LARGEST < value < LARGEST:
             raise Refused(f"{self.name} {number:g} is not finite, or far too large")
         return value
 

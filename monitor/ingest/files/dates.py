@@ -39,13 +39,13 @@ _CLOCK = (
 )
 _ZONE = (
     r" ?(?P<zone>[a-z]{1,5})?(?: ?(?P<sign>[-+])(?P<zone_hour>00?)(?::?(?P<zone_minute>00))?)?"
-    r"(?: utc)?(?:\[.*\])?"
+    r"(?: utc)?(?:\[.*\]| \(.* time\))?"
 )
 _LAYOUTS = [
     re.compile(rf"[\s\x00\ufeff'\"]*(?:{layout})[\s\x00'\"]*")
     for layout in (
-        rf"{_DAY}{_DATE}(?:(?:t|_|,?\s+|\s?-\s?)?{_CLOCK}{_ZONE})?",
-        rf"(?=00?:){_CLOCK}{_ZONE},?\s+{_DAY}{_DATE}",
+        rf"(?:dtl?#)?{_DAY}{_DATE}(?:(?:t|_|,?\s+|\s?[-@]\s?)?{_CLOCK}{_ZONE})?",
+        rf"(?=00?:){_CLOCK}{_ZONE}(?:,?\s+|/){_DAY}{_DATE}",
         rf"{_DAY}(?P<a>{_WORD}) +(?P<b>00?) {_CLOCK}{_ZONE} (?P<c>0000)",
         r"(?P<hour>0{1,5}):(?P<minute>00?)(?::(?P<second>00?)(?:[.,](?P<fraction>0+))?)?(?:\s?(?P<half>[ap])\.?m\.?)?",
     )

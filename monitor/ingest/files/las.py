@@ -35,15 +35,17 @@ def grid(file: File) -> Grid:
     if re.match(r"(?i)DEPT|MD$|TVD$", index):
         raise UsageError(f"this LAS log is indexed by depth ({index}); export the log that goes by time")
     check_width(len(log.curves))
-    said = {item.mnemonic.upper(): str(item.value).upper() for item in (*log.version, *log.well)}
+    said = {item.mnemonic.upper(): str(item.value) for item in (*log.version, *log.well)}
     # The names and the units stand for the two lines before the data.
     return Grid("LAS", partial(_rows, file, log, said, len(head) + 1), header_rows=2, first_line=len(head))
 
 
 def _rows(file: File, log: Any, said: dict[str, str], header_lines: int) -> Rows:
     yield [curve.original_mnemonic for curve in log.curves]
-    yield [curve.unit for curve in log.curves]
-    separator = {"COMMA": ",", "TAB": "\t"}.get(said.get("DLM", ""))
+    index_unit, *units = (curve.unit for curve in log.curves)
+    zone = next(filter(None, map(said.get, ("TZ", "TZONE", "TIMEZONE", "TIME_ZONE"))), "")
+    yield [f"{index_unit} {zone}", *units]
+    separator = {"COMMA": ",", "TAB": "\t"}.get(said.get("DLM", "").upper())
     null = _number(said.get("NULL", ""))
     row: Row = []
     with file.lines() as lines:
@@ -54,7 +56,7 @@ def _rows(file: File, log: Any, said: dict[str, str], header_lines: int) -> Rows
                 yield ["#"]
                 continue
             row += line.rstrip("\n").split(separator) if separator else re.findall(r'"[^"]*"|\S+', line)
-            if said.get("WRAP") == "YES" and len(row) < len(log.curves):
+            if said.get("WRAP", "").upper() == "YES" and len(row) < len(log.curves):
                 yield NO_ROW
                 continue
             if len(row) == len(log.curves) + 1 and re.match(r"\d\d?:\d\d", row[1]):

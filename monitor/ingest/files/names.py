@@ -29,9 +29,9 @@ _DRIVE = (
 # A heading has a role if it holds one of the words or pairs before the bar, and no others than those after.
 _HEADINGS = f"""
 time: time timestamp datetime date ts t epoch elapsed seconds zeit zeitstempel datum uhrzeit fecha hora heure
-  horodatage время дата час yyyy hh inspected replaced fitted last+changed last+updated
+  horodatage etim время дата час yyyy hh inspected replaced fitted last+changed last+updated
   | stamp dt utc gmt local unix iso start format sample log record pc system relative rel inspection
-  measurement replacement source string on mm dd ss и замера {" ".join(TIME_UNITS_US)}
+  measurement replacement source string 1900 on mm dd ss и замера {" ".join(TIME_UNITS_US)}
 speed: speed rpm rpma drehzahl motordrehzahl vitesse velocidad скорость обороты вращения швидкість
   | {_DRIVE} rotation rotational rot angular частота n
 torque: torque torq trq tqa drehmoment moment couple момент | {_DRIVE} convertible крутящий

@@ -15,10 +15,9 @@ from monitor.ingest.files.names import OURS, known_unit, plain
 from monitor.ingest.files.options import CONDITION_ROLES, METERS, QUANTITIES
 from monitor.ingest.files.scaling import NoUnit, find_scaling, split_unit
 from monitor.ingest.files.table import Chunk
-from monitor.ingest.mapping import Markers, comparable
+from monitor.ingest.mapping import LARGEST, Markers, comparable
 
 _LIKELY_MARKERS = (-999, -9999, -99999, 9999, 99999, -32768, 32767, 65535)
-_LARGEST = 1e30
 _LOADS = ["torque", "power"]
 _NUMBER = r"[-+]?(\d*|[1-9]\d{0,2}([%s' ])\d{3}(\2\d{3})*)([%s]\d*)?([eE][-+]?\d+)?"
 _SPELLINGS = [(mark, other, re.compile(_NUMBER % (other, mark)).fullmatch) for mark, other in (".,", ",.")]
@@ -58,7 +57,7 @@ class NumberColumn:
         except ValueError:
             numbers = (comparable(c) if c and (quick or type(c) is Exact) else None for c in pointed)
             values = np.array([each if isinstance(each, float) else ABSENT for each in numbers])
-        odd, faults = np.flatnonzero(~(np.abs(values) < _LARGEST)).tolist(), {}
+        odd, faults = np.flatnonzero(~(np.abs(values) < LARGEST)).tolist(), {}
         known = {cell: self._read_cell(cell) for cell in {cells[row] for row in odd}}
         for row in odd:
             if isinstance(value := MISSING if cells[row] is NULL else known[cells[row]], str):
@@ -89,7 +88,7 @@ class NumberColumn:
             return f"{self._role} {cell[:40]!r} is not a number" + " in a known unit" * bool(values)
         factor, offset = self._stated
         value = min(values.values()) * (own[0] / factor) + (own[1] - offset) / factor
-        return value if abs(value) < _LARGEST else f"{self._role} is not finite, or far too large"
+        return value if abs(value) < LARGEST else f"{self._role} is not finite, or far too large"
 
     def _find_mark(self) -> str | None:
         """The column's own cells decide, then the other columns, then the separator's custom."""

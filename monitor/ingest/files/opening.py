@@ -36,7 +36,6 @@ class File:
 
     def __init__(self, path: Path, encoding: str | None) -> None:
         self._path, self._given_encoding, self.text_is_certain = path, encoding, True
-        self._size = path.stat().st_size
         with self.binary() as stream:
             self.head = stream.read(_HEAD_BYTES)
 
@@ -48,7 +47,7 @@ class File:
 
     @property
     def fraction_read(self) -> float:
-        return 1.0 if self._latest.closed else self._latest.tell() / self._size
+        return 1.0 if self._latest.closed else self._latest.tell() / self._path.stat().st_size
 
     @contextmanager
     def binary(self) -> Iterator[IO[bytes]]:

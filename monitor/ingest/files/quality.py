@@ -7,24 +7,16 @@ import numpy as np
 from monitor.errors import UsageError
 from monitor.ingest.files.columns import FileMapping
 from monitor.ingest.files.dates import Mask
-from monitor.ingest.files.names import named_index, plain, word_set
+from monitor.ingest.files.names import named_index, plain, squeezed, word_set
 from monitor.ingest.files.table import Chunk
 from monitor.ingest.mapping import Quality
 
-_SURE = {
-    "quality",
-    "qual",
-    "qualität",
-    "качество",
-    "dataintegrity",
-    "statuscode",
-    "good",
-    "valid",
-    "validity",
-}
+_SURE = word_set("quality qual qc qualität качество dataintegrity statuscode isgood good valid validity")
 _HINTS = {"q", "status", "flag", "opc"}
-_OTHERS = _SURE | _HINTS | {"state", "code", "data", "is", "ua", "da", "tag", "value", "signal", "1", "2"}
-_is_telling = re.compile(r"good|bad|uncertain|comm|ok$|(in)?valid$|192$").match
+_OTHERS = _SURE | _HINTS | word_set("state code data is ua da tag value signal comm comms 1 2")
+_OTHER_THINGS = word_set("oil fuel air water gps gsm")
+# Words, and numbers as only OPC has them: DA's good, and UA's uncertain and bad.
+_TELLING = re.compile(r"good|bad|uncertain|comm|ok$|(in)?valid$|192$|0x\w{8}$|-?(10[78]|21[3-6])\d{7}$")
 
 
 class QualityColumn:
@@ -67,12 +59,18 @@ def _usual(mapping: FileMapping) -> dict[str, int]:
     headings = [word_set(name) for name in table.header]
     for at in sorted(set(range(table.width)) - mapping.used()):
         said, rest = set(map(plain, set(table.sample_of(at)))), headings[at] - _OTHERS
-        worded = list(map(_is_telling, said))
+        worded = list(map(_TELLING.match, said))
         hinted = headings[at] & _HINTS and (any(worded) or table.tag_columns)
-        if headings[at] & _SURE or hinted or ("good" in said and all(worded)):
+        # A status of true or false may say whether it runs, and a Q of numbers may be a flow.
+        boolean = "q" in headings[at] and said & {"true", "false"}
+        sure = headings[at] & _SURE or squeezed(table.header[at]) in _SURE
+        if sure or hinted or boolean or ("good" in said and all(worded)):
             owners = [other for other, words in enumerate(headings) if other != at and rest and rest <= words]
             found |= {role: at for role, index in mapping.columns.items() if index in owners}
-            bare += [at] * (not owners and (not rest or bool(said & {"good", "192"})))
+            if not owners and (not rest or (said & {"good", "192"} and not rest & _OTHER_THINGS)):
+                bare.append(at)
+            elif not owners:
+                mapping.summary.warn(f"{table.header[at]!r} is not read as quality; --quality changes that")
     if len(bare) == 1:
         return found | {"": bare[0]}
     following = {role: index + 1 for role, index in mapping.columns.items() if index + 1 in bare}

@@ -73,6 +73,7 @@ class Screen:
 class RowReader:
     def __init__(self, mapping: FileMapping, config: Config) -> None:
         self._mapping, self._known, self._tally = mapping, config.gearboxes, mapping.summary.tally
+        self._ids = {plain(n): id for id, box in self._known.items() for n in (id, *box.settings.former_ids)}
         self._times, only = TimeColumns(mapping, config.zone), mapping.options.gearbox
         if only is not None and only not in self._known:
             raise UsageError(f"unknown gearbox {only!r}; {suggest(only, self._known)}")
@@ -93,14 +94,16 @@ class RowReader:
             cells = chunk.column(self._mapping.columns["gearbox"])
             faults = self._times.read(chunk)[2] if len(set(cells)) > 1 else {}
             names |= set(map(plain, {cell for at, cell in enumerate(cells) if at not in faults})) - {""}
-            if plain(gearbox) in names or len(names) > 1000:
+            if gearbox in map(self._ids.get, names):
+                return True
+            if len(names) > 1000:
                 break
-        if plain(gearbox) not in names and len(names) > 1:
+        if len(names) > 1:
             raise UsageError(
                 f"{heading!r} names several machines ({', '.join(sorted(names)[:5])}) but not {gearbox}; "
                 f"give them those ids in the config, and use --gearbox-column {heading!r}"
             )
-        return plain(gearbox) in names
+        return False
 
     def read(self, screen: Screen) -> Iterator[tuple[str, Chunk, Ints]]:
         """Rows of one gearbox, with their times. The others are accounted for."""
@@ -133,8 +136,7 @@ class RowReader:
             yield only or min(self._known), rows
             return
         cells, members = chunk.column(at), defaultdict(list)
-        ids = {plain(name): id for id, box in self._known.items() for name in (id, *box.settings.former_ids)}
-        names = {c: c if c in self._known else ids.get(plain(c), c.strip()) for c in set(cells)}
+        names = {c: c if c in self._known else self._ids.get(plain(c), c.strip()) for c in set(cells)}
         for row in rows.tolist():
             members[names[cells[row]]].append(row)
         for name, own in members.items():

@@ -119,8 +119,8 @@ class FileReading:
         usable = tally.taken + tally.repeated
         for watch in self._telemetry.watches.values() if self._telemetry else ():
             watch.conclude()
-        for cause in tally.coded.get("out_of_range", {}).values():
-            if cause.rows > max(1, tally.rows / 2):
+        for cause in tally.refusals.values():
+            if cause.code == "out_of_range" and cause.rows > max(1, tally.rows / 2):
                 raise UsageError(f"in {cause.rows} rows {cause.reason}; if the unit is wrong, give --unit")
         empty = [role for role, each in self._numbers.items() if each.values_seen == 0]
         for roles in (["speed"], DUTY[1:], [*GAUGES] * (not usable)) if usable or tally.skipped else ():
@@ -132,10 +132,7 @@ class FileReading:
         if conflicting:
             causes = "Other flags, coarse times or several machines (--gearbox-column) may be why"
             warn(f"{conflicting:,} repeated rows differ from what their time has, which stays. {causes}")
-        if (
-            tally.refused - sum(each.rows for each in tally.coded.get("unknown_gearbox", {}).values())
-            > usable
-        ):
+        if sum(each.rows for each in tally.refusals.values() if each.code != "unknown_gearbox") > usable:
             warn("most rows were refused")
         if is_ahead(last_us := max([0, *(span.last_us for span in self.summary.spans.values())])):
             warn(f"the times run into the future, up to {iso(last_us)}")

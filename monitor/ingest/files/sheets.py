@@ -18,7 +18,7 @@ from monitor.ingest.files.options import METERS, NUMBER_FIELDS, WORD_ROLES
 from monitor.ingest.files.table import Chunk
 from monitor.ingest.intake import Intake
 
-_BLANK = ("", "-", "–", "n/a", "na")
+_BLANK = ("", "-", "–", "n/a", "#n/a", "na")
 _YES = ("yes", "true", "y", "1", "1.0", "x", "ja", "wahr", "oui", "да", "так", "истина")
 _NO = ("no", "false", "n", "0", "0.0", "none", "nein", "falsch", "non", "нет", "ні", "ложь")
 _CHOICES: dict[str, tuple[dict[str, Any], str]] = {

@@ -21,6 +21,7 @@ class LeftOut:
     reason: str
     rows: int
     first_line: int | None
+    code: RefusalCode | None = None
 
 
 @dataclass
@@ -30,8 +31,6 @@ class Tally:
     refused: int = 0
     skipped: int = 0
     refusals: dict[str, LeftOut] = field(default_factory=dict)
-    # Those of them that have a code.
-    coded: dict[RefusalCode, dict[str, LeftOut]] = field(default_factory=dict)
     skips: dict[str, LeftOut] = field(default_factory=dict)
 
     @property
@@ -42,9 +41,7 @@ class Tally:
         self.refused += rows
         # Each stranger is named, as each needs its own entry in the config.
         cause = reason if code in ("unknown_gearbox", "unknown_gear") else _PARTICULARS.sub("", reason)
-        _count(self.refusals, cause, LeftOut(reason, rows, line and int(line)))
-        if code and cause in self.refusals:
-            self.coded.setdefault(code, {})[cause] = self.refusals[cause]
+        _count(self.refusals, cause, LeftOut(reason, rows, line and int(line), code))
 
     def skip(self, reason: str, lines: Sequence[int] | Ints) -> None:
         if len(lines):
@@ -62,7 +59,7 @@ class Tally:
 
 def _count(reasons: dict[str, LeftOut], cause: str, new: LeftOut) -> None:
     if cause not in reasons and len(reasons) >= _KEPT_REASONS:
-        cause = new.reason = "other causes"
+        cause, new = "other causes", LeftOut("other causes", new.rows, new.first_line)
     if (known := reasons.setdefault(cause, new)) is not new:
         known.rows += new.rows
 

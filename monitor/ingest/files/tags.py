@@ -17,7 +17,7 @@ from monitor.ingest.files.table import Table
 # The likeliest first, as a file may have a "name" beside its "tag".
 _TAG_HEADINGS = (
     "tag tagname tagpath entityid field pipoint point pointname itemid nodeid variable varname metric "
-    "signal channel parameter sensor name topic"
+    "signal channel parameter sensor name topic path"
 )
 _VALUE_HEADINGS = "value state val varvalue reading floatvalue intvalue"
 _ORIGIN_HEADINGS = ("host", "hostname", "measurement", "site", "location", "plant", "node", "server")

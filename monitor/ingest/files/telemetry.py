@@ -22,6 +22,7 @@ _OUTPUT_WORDS = {"output", "rotor", "rotary", "surf", "surface", "spindle"}
 _INPUT_WORDS = {"motor", "engine", "input", "gen", "generator", "motordrehzahl", "двигателя"}
 _COUNTERS = {"record", "row", "index", "id", "no", "nr", "number", "seq", "sample", "unnamed", "0", "site"}
 _COUNTERS |= {"time", "date", "timestamp", "local", "utc", "asset", "machine", "unit"}
+_SENDERS = word_set("host hostname tags site station vehicle train")
 Values = dict[str, Floats]
 Faults = dict[int, str]
 # A gearbox, some of its rows, their times and values, and by row why a value is refused.
@@ -37,8 +38,7 @@ class Telemetry:
             say(f"speed: {options.fixed_speed:g} rpm while the power is above {options.above_kw:g} kW")
         shafts = {role: _shaft(mapping, role) for role in DUTY if role in mapping.columns}
         self._behind = [role for role in shafts if shafts[role] == "output"]
-        mixed = f"output for the {' and '.join(self._behind)}, else input"
-        shaft = mixed if len(set(shafts.values())) > 1 else min(shafts.values(), default="input")
+        shaft = f"output for the {' and '.join(self._behind)}" if self._behind else "input"
         say(f"shaft: {shaft}" + " (--shaft changes it)" * (not options.shafts))
         self._qualities = quality_columns(mapping)
         self._labels = mapping.used() | {each.index for each in self._qualities.values()}
@@ -67,6 +67,9 @@ class Telemetry:
             values["speed"] = fixed_speed_rpm(values["power"], options.fixed_speed, options.above_kw)
         for role in values.keys() & self._behind:
             values[role] = values[role] * CHANNELS[role].from_output_shaft(design)
+        for at, name in enumerate(() if chunk.table.tag_columns else chunk.table.header):
+            if name.casefold() in _SENDERS and len(set(chunk.column(at))) > 1:
+                self._mapping.summary.warn(f"{name!r} changes; if it names machines, give --gearbox-column")
         records, _, wild = self._intake.columns(id, time_us, {CHANNELS[r]: v for r, v in values.items()})
         lost: Mask = np.isinf(records["speed_rpm"]) | np.isinf(records["load"])
         refused = {at: reason for at, reason in sorted((wild | faults).items()) if lost[at]}

@@ -193,9 +193,10 @@ def _spreadsheet_us(days: Floats, shape: str) -> Floats:
 
 
 def _date_part(cell: str) -> str:
-    """A spreadsheet may save a date as its day number, or with midnight after it."""
+    """A spreadsheet may save a date as its day number, or with midnight after it. Loggers pack it."""
     if re.fullmatch(r"\d{5}([.,]0*)?", cell := cell.strip()):
         return iso((int(cell[:5]) - _SPREADSHEET_DAY_OF_1970) * DAY_US)[:10]
+    cell = re.sub(r"^(\d\d)(\d\d)(\d\d)$", r"\1-\2-\3", cell)
     return re.sub(r"[T ](0?0:00(:00(\.0+)?)?|12:00(:00)? AM)$", "", cell)
 
 

@@ -26,14 +26,14 @@ def sheets(file: File, wanted: str | None) -> list[Grid]:
     with file.binary() as stream:
         content = stream.read(MAX_BYTES)
     try:
-        scattered = content.startswith(b"PK") and _is_scattered(zipfile.ZipFile(io.BytesIO(content)))
+        slowly = content.startswith(b"PK") and _needs_streaming(zipfile.ZipFile(io.BytesIO(content)))
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         names = [each.name for each in book.sheets_metadata if each.visible == SheetVisibleEnum.Visible]
         if wanted is not None:
             names = [n for n in book.sheet_names if n.strip().casefold() == wanted.strip().casefold()]
             if not names:
                 raise UsageError(f"no sheet {wanted!r}; {suggest(wanted, book.sheet_names)}")
-        if scattered:
+        if slowly:
             return list(_streamed(content, names))
         loaded = [book.get_sheet_by_name(name) for name in names]
     except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
@@ -41,13 +41,13 @@ def sheets(file: File, wanted: str | None) -> list[Grid]:
     return [_grid(s.name, s.iter_rows, s.merged_cell_ranges or (), s.start[1]) for s in loaded if s.start]
 
 
-def _is_scattered(archive: zipfile.ZipFile) -> bool:
-    """The quick reader fills the whole rectangle around the cells, which one stray cell makes huge."""
+def _needs_streaming(archive: zipfile.ZipFile) -> bool:
+    """The quick reader blanks errors such as #N/A, and fills the whole rectangle up to a stray cell."""
     if sum(each.file_size for each in archive.infolist()) > MAX_BYTES:
         raise UsageError(_TOO_LARGE)
     if "content.xml" in archive.namelist() and _FAR_BELOW_IN_ODS.search(archive.read("content.xml")):
         raise UsageError("a stray cell lies far below the table; delete it, or save the workbook as xlsx")
-    cells = area = 0
+    cells = area = errors = 0
     for name in (name for name in archive.namelist() if "worksheets/" in name):
         width = height = 0
         with archive.open(name) as xml:
@@ -55,10 +55,11 @@ def _is_scattered(archive: zipfile.ZipFile) -> bool:
                 letters = re.findall(rb' r="([A-Z]{1,3})\d', block)
                 if (cells := cells + len(letters)) > MAX_CELLS:
                     raise UsageError(_TOO_LARGE)
+                errors += block.count(b' t="e"')
                 width = max([width, *map(_column_number, set(letters))])
                 height = max([height, *map(int, re.findall(rb' r="(\d{1,9})"', block))])
         area += width * height
-    return area > cells + _MOST_BLANK_CELLS
+    return errors > 0 or area > cells + _MOST_BLANK_CELLS
 
 
 def _column_number(letters: bytes) -> int:

@@ -13,11 +13,9 @@ from monitor.times import DAY_US, HOUR_US, SECOND_US, to_datetime
 
 _MINUTE_US = 60 * SECOND_US
 # Only those that mean one thing. CST, IST and BST count where the chosen zone uses them.
-_ABBREVIATIONS_H = {
-    **{"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2},
-    **{"eet": 2, "eest": 3, "msk": 3, "jst": 9, "awst": 8, "aest": 10, "aedt": 11},
-    **{"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
-}
+_ABBREVIATIONS_H = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2}
+_ABBREVIATIONS_H |= {"eet": 2, "eest": 3, "msk": 3, "jst": 9, "awst": 8, "aest": 10, "aedt": 11}
+_ABBREVIATIONS_H |= {"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _ABBREVIATION = re.compile(r"(?<![A-Za-z])([A-Z]{1,2}[SD]T|[CEW]ET|MES?Z|MSK|[ECMP]T(?=\)))(?![A-Za-z])")
 _OFFSET = r"([-+])(\d\d?)(?::?([0-5]\d))?"
 
@@ -68,8 +66,8 @@ def _zone_in(text: str, configured: tzinfo) -> tuple[tzinfo | None, str] | None:
     for found in re.finditer(rf"[A-Z][A-Za-z]+/[A-Z][\w/-]+|{fixed}|{bare}", text):
         if zone := _parse_zone(found[0]):
             return zone, agreed
-    if not (word := _ABBREVIATION.search(text)):
-        return None
+    if not (word := _ABBREVIATION.search(re.sub(r"_[a-z]{3}\b", lambda end: end[0].upper(), text))):
+        return doubted if re.search(r"(?i)\w (standard|daylight|summer) time", text) else None
     if word[0] in {datetime(2025, month, 1, tzinfo=configured).tzname() for month in (1, 7)}:
         return configured, f"the config's timezone, which has the file's {word[0]}"
     # EST is often written all the year round for a clock that does change.
@@ -98,8 +96,6 @@ def to_utc(local_us: Ints, zone: tzinfo) -> tuple[Ints, Ints]:
         return np.array([_offset_us(moment) for moment in moments], np.int64)[places]
 
     later_us = np.zeros_like(local_us)
-    if (fixed := zone.utcoffset(None)) is not None:
-        return local_us - fixed // timedelta(microseconds=1), later_us
     day_us = local_us - local_us % DAY_US
     offset_us = offsets_us(day_us, 0)
     changing = offset_us != offsets_us(day_us + DAY_US, 1)

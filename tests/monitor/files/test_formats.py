@@ -138,6 +138,31 @@ def test_a_well_log_in_its_own_units(read, log):
     assert (result.times, result.duty, result.tally.rows) == ([T0], [(120, 9500), (120, "missing")], 2)
 
 
+def test_the_zone_in_the_header_of_a_well_log(read):
+    log = WELL_LOGS["LAS"].replace("~Curve", "TZ. Asia/Dubai : zone\n~Curve").replace("-10:0", "-14:0")
+    assert read(log).times == [T0]
+
+
+@pytest.mark.parametrize("error", ["#N/A", "#DIV/0!"])
+def test_an_error_in_a_workbook_ends_the_hold(read, error):
+    book = openpyxl.Workbook()
+    for row in (["time", "speed_rpm", "power_kw"], [T0, 400, 600], [T1, 400, error]):
+        book.active.append(row)
+    book.save(saved := io.BytesIO())
+    assert read(saved.getvalue()).duty == [(400, 600), (400, "missing")]
+
+
+def test_parquet_with_nested_columns_and_nanoseconds(read):
+    import pyarrow.parquet
+
+    lag = pyarrow.array([1], pyarrow.duration("ns"))
+    table = pyarrow.table(
+        {"time": [T0], "drive": [{"speed_rpm": 400, "power_kw": 6}], "lag": lag, "x": [[1]]}
+    )
+    pyarrow.parquet.write_table(table, saved := io.BytesIO())
+    assert read(saved.getvalue()).samples == [(T0, 400, 6)]
+
+
 def test_parquet(read):
     import pyarrow.parquet
 

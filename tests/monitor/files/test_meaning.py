@@ -45,6 +45,14 @@ def test_a_loggers_count_of_rows_is_no_value(read):
         ("Signal quality", ("192", "0"), LOST),
         ("Status", ("Running", "Stopped"), (0, 0)),
         ("GPS quality", ("2", "5"), (0, 0)),
+        ("Oil quality", ("Good", "Bad"), (0, 0)),
+        ("Status", ("true", "false"), (0, 0)),
+        ("Q", ("3", "40"), (0, 0)),
+        ("q", ("true", "false"), LOST),
+        ("IsGood", ("True", "False"), LOST),
+        ("Comm status", ("OK", "FAIL"), LOST),
+        ("StatusCode", ("0x00000000", "0x80050000"), LOST),
+        ("Status", ("0", "2150694912"), LOST),
     ],
 )
 def test_which_columns_are_quality(read, heading, flags, second):
@@ -52,6 +60,21 @@ def test_which_columns_are_quality(read, heading, flags, second):
         read(table(f"speed_rpm,power_kw,{heading}", f"400,600,{flags[0]}", f"0,0,{flags[1]}")).duty[1]
         == second
     )
+
+
+def test_a_quality_column_that_is_passed_over_is_named(read):
+    assert "'PLC quality' is not read" in read(table("speed_rpm,power_kw,PLC quality", "400,600,1")).warned
+
+
+def test_rows_of_two_hosts_are_warned_of(read):
+    assert "--gearbox-column" in read(table("host,speed_rpm,power_kw", "a,400,600", "b,40,60")).warned
+    assert not read(table("host,speed_rpm,power_kw", "a,400,600", "a,40,60")).warned
+
+
+def test_a_gearbox_is_picked_by_its_former_id(site):
+    (site.folder / "gearwatch.toml").write_text('[gearbox.loco-1]\ndesign = "vl10"\nformer_ids = ["old"]\n')
+    done = site.load(table("gearbox,speed_rpm,power_kw", "old,400,600", "other,40,60"))
+    assert (done["taken"], done["skipped"], done["gearboxes"][0]["peak_power_kw"]) == (1, 1, 600)
 
 
 def test_a_null_in_json_is_missing_and_a_key_not_sent_is_absent(read):
@@ -134,6 +157,7 @@ def test_a_line_beside_the_header_that_says_maximum(read):
         ("Time [-0500]", "13"),
         ("Time UTC+3", "05"),
         ("Time (Z)", "08"),
+        ("time_msk", "05"),
         ("Time (Asia/Dubai)", "04"),
     ],
 )
@@ -143,7 +167,9 @@ def test_a_zone_in_a_heading(read, heading, hour):
     ]
 
 
-@pytest.mark.parametrize("heading", ["Time (CST)", "Time EST", "Time (Mountain Time)"])
+@pytest.mark.parametrize(
+    "heading", ["Time (CST)", "Time EST", "Time (Mountain Time)", "Time (W. Europe Standard Time)"]
+)
 def test_a_zone_that_may_mean_two_things_is_asked_for(read, heading):
     with pytest.raises(UsageError, match="--timezone"):
         read(f"{heading},speed_rpm,power_kw\n2026-07-01 08:00,1,1\n")

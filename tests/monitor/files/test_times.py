@@ -33,6 +33,10 @@ def table(*times, header="time"):
         "Fri, 13 March 2026 14:05:00 GMT",
         "Fri Mar 13 14:05:00 2026",
         "14:05:00 13/03/2026",
+        "14:05:00/13-Mar-2026",
+        "Fri Mar 13 2026 15:05:00 GMT+0100 (Central European Standard Time)",
+        "Mar 13, 2026 @ 14:05:00.000",
+        "DT#2026-03-13-14:05:00",
         "20260313T140500Z",
         "20260313140500",
         "202603131405",
@@ -61,6 +65,13 @@ def test_spellings_of_one_moment(read, cell):
 )
 def test_date_and_time_in_two_columns(read, cells):
     assert read(table(cells, header="Date;Time")).times == ["2026-03-13T14:05:00Z"]
+
+
+def test_a_packed_date_of_six_digits(read):
+    content = table("260313;140500", header="Date;Time")
+    assert read(content, date_order="ymd").times == ["2026-03-13T14:05:00Z"]
+    with pytest.raises(UsageError, match="--date-order"):
+        read(content)
 
 
 def test_a_date_without_its_time_is_not_midnight(read):
