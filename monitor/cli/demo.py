@@ -33,7 +33,11 @@ def command(seconds: int | None) -> None:
             signal.signal(number, lambda *_: stop.set())
 
     # These take a second or two to load, and Ctrl-C must work meanwhile.
-    from monitor.cli.common import log_to_stderr, print_table
+    from monitor.cli.common import log_to_stderr, open_site, print_table
+    from monitor.cli.spares import print_spares
+    from monitor.engine.refresh import stored_states
+    from monitor.reports.risk import in_a_year
+    from monitor.reports.spares import spares
     from monitor.simulate.demo import open_demo
     from monitor.simulate.fleet import DAYS, LEAD
 
@@ -45,7 +49,7 @@ def command(seconds: int | None) -> None:
         click.echo(f"Dashboard    http://{demo.config.http.listen}/")
         click.echo(f"MQTT broker  {host}:{port}, topics gearwatch/#")
         click.echo(f"Commands     gearwatch -c {demo.config.path} status\n")
-        click.echo(f"Simulated drills and locomotives publish their last {DAYS} days, in fast time.")
+        click.echo(f"A simulated depot sends its old records, and then its last {DAYS} days in fast time.")
         click.echo(f"Each line is from the daemon's own messages. Watch {LEAD}, which works in dust.")
         click.echo("Its wear is tooth thickness lost, and K_u is the rise in root stress from that.\n")
         if seconds is None:
@@ -61,6 +65,9 @@ def command(seconds: int | None) -> None:
         click.echo()
         rows = [_row(state) for state in sorted(demo.states, key=itemgetter("id")) if state["samples"]]
         print_table(["gearbox", "state", "first to end", "hours left", "due (p05)", "measured"], rows)
+        click.echo("\nThe depot's order for the coming year, from `gearwatch spares`:\n")
+        with open_site(demo.config) as db:
+            print_spares(spares(db, stored_states(db), in_a_year()))
     if seconds != 0:
         click.echo("\nTo keep the demo running for the dashboard: gearwatch demo --seconds 0")
         click.echo('(from a checkout: make demo ARGS="--seconds 0")')

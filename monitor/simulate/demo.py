@@ -16,7 +16,7 @@ from monitor.errors import GearwatchError
 from monitor.mqtt.embedded import free_port
 from monitor.simulate.client import Client
 from monitor.simulate.duty import DAY_S
-from monitor.simulate.fleet import DAYS, LEAD, build_fleet, config_text
+from monitor.simulate.fleet import AXLES, DAYS, LEAD, PAPER_YEARS, PLANETARY, build_fleet, config_text
 from monitor.simulate.story import Narrator, State
 
 # The past is told in this long, or in this share of a shorter run.
@@ -71,7 +71,7 @@ def open_demo(say: Callable[[str], None], stop: threading.Event, seconds: float)
                 ended.result(0.02)
             if time.monotonic() > deadline:
                 raise GearwatchError(f"the demo's daemon did not start: {service.health.fault()}")
-        narrator = Narrator(LEAD, say)
+        narrator = Narrator(LEAD, PLANETARY, say)
         client = stack.enter_context(closing(Client(config.mqtt, narrator.receive)))
         client.subscribe(["+/state", "+/alert/#"])
         yield Demo(config, client, narrator, stop, ended, seconds)
@@ -105,7 +105,11 @@ class Demo:
         return self._stop.is_set() or time.monotonic() >= self.deadline
 
     def tell_the_past(self) -> None:
-        """The lead drill goes from one inspection to the next. The others follow when there is time."""
+        """Old records first. Then the lead drill goes from reading to reading, and the others follow."""
+        for name in AXLES:
+            axle = self._fleet[name]
+            self._client.send(name, axle.old_records(axle.time_s + PAPER_YEARS * 365 * DAY_S))
+        self._client.listen(_ANSWER_S, lambda: self.is_over() or set(AXLES) <= self._narrator.measured)
         lead, began = self._fleet[LEAD], time.monotonic()
         start_s, telling_s = lead.time_s, min(_TELLING_S, _TELLING_SHARE * (self.deadline - began))
 

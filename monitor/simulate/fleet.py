@@ -8,15 +8,16 @@ from monitor.simulate.machine import Machine, Upkeep
 from monitor.simulate.truth import TrueWear
 
 DAYS = 150
-LEAD = "drill-1"
+LEAD, PLANETARY = "drill-1", "drill-4"
+# The axles of one locomotive, with years on paper before their telemetry.
+AXLES, PAPER_YEARS = ("loco-1", "loco-2"), 5
 _STEP_S = 900
 _DESIGNS = {
     LEAD: "er5",
     "drill-2": "er5",
     "drill-3": "er5",
-    "drill-4": "rotary",
-    "loco-1": "vl10",
-    "loco-2": "vl10",
+    PLANETARY: "rotary",
+    **dict.fromkeys(AXLES, "vl10"),
 }
 _FIRST_TO_WEAR = {"er5": "motor.pinion", "rotary": "head.sun", "vl10": "traction.wheel"}
 _ROTARY = """
@@ -39,7 +40,12 @@ ring = { teeth = 87, material = "42CrMo4" }
 
 
 def config_text(broker_port: int, web_port: int) -> str:
-    gearboxes = "".join(f'[gearbox.{name}]\ndesign = "{design}"\n' for name, design in _DESIGNS.items())
+    axle = 'group = "VL10-042"\nwheel_diameter_mm = 1250\n'
+    # Its past arrives months late, which is no silence.
+    late = f"unobserved_after_days = {2 * DAYS}\n"
+    gearboxes = "".join(
+        f'[gearbox.{id}]\ndesign = "{of}"\n{late}{axle * (id in AXLES)}' for id, of in _DESIGNS.items()
+    )
     return (
         f'[mqtt]\nembedded = true\nport = {broker_port}\n[http]\nlisten = "127.0.0.1:{web_port}"\n'
         f"[daemon]\nrefresh_s = 5\n[database]\nretention_days = {2 * DAYS}\n"
@@ -59,12 +65,11 @@ def build_fleet(designs: Mapping[str, Design], now_s: float, others_days: int) -
         LEAD: machine(LEAD, 1, DAYS, 130, TrueWear(rate=2.6, running_in=2, acceleration=1.5)),
         "drill-2": machine("drill-2", 2, others_days, 200, TrueWear(rate=2.3)),
         "drill-3": machine("drill-3", 3, min(others_days, 12), None, TrueWear()),
-        "drill-4": machine("drill-4", 6, others_days, 300, TrueWear(rate=1.8)),
-        "loco-1": machine("loco-1", 4, others_days, 600, TrueWear(rate=1.4)),
-        "loco-2": machine("loco-2", 5, others_days, 600, TrueWear(rate=2.5)),
+        PLANETARY: machine(PLANETARY, 6, others_days, 300, TrueWear(rate=1.8)),
+        "loco-1": machine("loco-1", 4, others_days + 365 * PAPER_YEARS, 3000, TrueWear(rate=2.3)),
+        "loco-2": machine("loco-2", 5, others_days + 365 * PAPER_YEARS, 3000, TrueWear(rate=3.3)),
     }
     # drill-2 is to be near its end today, however long it has been watched.
-    for name, worn in {"drill-2": 0.68 * (1 - others_days / DAYS), "loco-1": 0.3, "loco-2": 0.65}.items():
-        if worn:
-            fleet[name].start_worn(_FIRST_TO_WEAR[_DESIGNS[name]], worn)
+    if worn := 0.68 * (1 - others_days / DAYS):
+        fleet["drill-2"].start_worn(_FIRST_TO_WEAR["er5"], worn)
     return fleet

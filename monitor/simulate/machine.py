@@ -103,6 +103,17 @@ class Machine:
         self._depth = model.advance(self._depth, age_hours * model.rated_exposure_per_hour)
         self._inspected_hours = -math.inf
 
+    def old_records(self, until_s: float) -> Messages:
+        """Run up to then without telemetry. The papers have the readings, the changes and the hour meter."""
+        papers, step_s = Messages(), self.step_s
+        self.step_s = 30 * step_s
+        for report in self.run(until_s):
+            meter = {"hour_meter": round(self._looked_hours)}
+            papers.inspection += [each | meter for each in report.inspection]
+            papers.maintenance += [each | meter for each in report.maintenance]
+        self.step_s, self.samples = step_s, 0
+        return papers
+
     def run(self, until_s: float) -> Iterator[Messages]:
         """All that happens up to that time. An inspection or a replacement ends its report."""
         report = Messages()

@@ -13,8 +13,9 @@ State = dict[str, Any]
 class Narrator:
     """Follows the `lead` gearbox reading by reading, and all of them by their alerts and new gears."""
 
-    def __init__(self, lead: str, say: Callable[[str], None]) -> None:
-        self._lead, self._say = lead, say
+    def __init__(self, lead: str, planetary: str, say: Callable[[str], None]) -> None:
+        self._lead, self._planetary, self._say = lead, planetary, say
+        self.measured: set[str] = set()
         self.states: dict[str, State] = {}
         # An alert is stamped by the wall clock, so it waits for the state that follows it and has the date.
         self._alerts: dict[str, list[State]] = {}
@@ -40,10 +41,19 @@ class Narrator:
                 lines.append(f"{gear['id']} replaced: a new life; its mate stays worn")
             elif (name, gear["id"]) == (self._lead, state["limiting_gear"]):
                 lines += _readings(gear, old)
+            if gear["id"] == state["limiting_gear"] and gear["calibrated"] and name not in self.measured:
+                self.measured.add(name)
+                if state["assumed_hours"] > state["operating_hours"] or name == self._planetary:
+                    lines.append(_first_forecast(state, gear))
         lines += map(_alert, self._alerts.pop(name, ()))
         self.states[name] = state
         for line in lines:
             self._say(f"{(state['as_of'] or '')[:10]:10}  {name:7}  {line}")
+
+
+def _first_forecast(state: State, gear: State) -> str:
+    why = "planetary head, first measured" if state["samples"] else "old records, no telemetry"
+    return f"{why}: {gear['id']} {gear['wear_mm']:.2f} mm, ends {gear['due']['p05']} to {gear['due']['p95']}"
 
 
 def _readings(gear: State, old: State) -> list[str]:

@@ -61,7 +61,9 @@ def test_it_tells_the_story_then_goes_on_live_until_it_is_stopped(start_demo):
     lead = "\n".join(line for line in told.splitlines() if "  drill-1  " in line)
     story = r"passed 20 %.*ALERT warning, worn_tooth.*K_u 1\.1.*replaced.*cleared: worn_tooth.*K_u 1\.00"
     assert re.search(story, lead, re.DOTALL), told
-    assert "ALERT warning, remaining_life" in lead
+    assert "ALERT warning, remaining_life" in lead and "may have run" not in lead
+    assert re.search(r"loco-2 +old records, no telemetry: traction.wheel 1\.\d+ mm", told)
+    assert "planetary head, first measured" in told
 
     def fleet():
         with build_opener(ProxyHandler({})).open(f"http://127.0.0.1:{web_port}/api/v1/gearboxes") as answer:
@@ -83,6 +85,7 @@ def test_it_tells_the_story_then_goes_on_live_until_it_is_stopped(start_demo):
     table, errors = demo.communicate()
     assert (demo.returncode, errors) == (0, "")
     assert re.search(r"drill-2 +warning +motor.pinion", table)
+    assert re.search(r"order for the coming year.*er5 +motor.pinion +3 +[\d.]+ +0 +\d+", table, re.DOTALL)
     assert not is_listening(web_port) and not is_listening(broker_port)
 
 

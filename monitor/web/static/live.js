@@ -7,7 +7,7 @@ let latestRequest = 0;
 function isInUse() {
   const live = document.getElementById("live");
   const typing = [...live.querySelectorAll("input:not([type=hidden])")].some(
-    (input) => input.value || input === document.activeElement,
+    (input) => input.value !== input.defaultValue || input === document.activeElement,
   );
   return typing || live.querySelector("details[open]") !== null;
 }
