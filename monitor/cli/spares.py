@@ -1,6 +1,7 @@
 import click
 
 from monitor.cli.common import current_states, get_config, json_option, open_site, print_json, print_table
+from monitor.errors import printable
 from monitor.reports.risk import in_a_year, read_date
 from monitor.reports.spares import Spares, spares
 
@@ -23,3 +24,5 @@ def print_spares(found: Spares) -> None:
     ]
     print_table(["design", "gear", "in service", "expected", "shelf", "order", "of note"], rows)
     click.echo(f"\nWith the shelf, the order lasts until {found.until} in 95 cases of 100.")
+    if serials := [serial for each in found.spares for serial in each.serials]:
+        click.echo(printable(f"Check that these are still on the shelf: {', '.join(serials)}."))

@@ -18,8 +18,8 @@ from monitor.times import now_us
 
 _SUFFICES = 0.95
 _MOST_YEARS = 30
-# A part that is worn beyond this share of its limit is not worth fitting.
-_USABLE_UP_TO = 0.75
+# A part that came out worn beyond this share of its limit may well have been scrapped.
+_USABLE_UP_TO = 0.6
 # The correlation of sisters' lives: through their common future, and through a rate that nobody has measured.
 _SHARED_FUTURE, _SHARED_RATE = 0.2, 0.4
 
@@ -33,6 +33,7 @@ class Spare(Struct):
     order: int
     in_service: int
     on_shelf: int
+    serials: list[str]
     notes: list[str]
 
 
@@ -54,7 +55,7 @@ def spares(db: Database, states: Sequence[GearboxState], until: date) -> Spares:
     for kind, fitted in sorted(kinds.items()):
         positions = [_position(state, gear, until) for state, gear in fitted]
         shelf = _lives_left(db, *fitted[0], shelves[kind])
-        used, bought = parts_used(positions, shelf)
+        used, bought = parts_used(positions, list(shelf.values()))
         order = int(np.quantile(bought, _SUFFICES, method="inverted_cdf"))
         counts = {
             "not measured": sum(not gear.calibrated for _, gear in fitted),
@@ -65,7 +66,9 @@ def spares(db: Database, states: Sequence[GearboxState], until: date) -> Spares:
             "on the shelf but worn, pitted or of unknown wear": len(shelves[kind]) - len(shelf),
         }
         notes = [f"{count} {what}" for what, count in counts.items() if count]
-        found.append(Spare(*kind, round(float(used.mean()), 2), order, len(fitted), len(shelf), notes))
+        found.append(
+            Spare(*kind, round(float(used.mean()), 2), order, len(fitted), len(shelf), list(shelf), notes)
+        )
     return Spares(until, found)
 
 
@@ -86,10 +89,10 @@ def _position(state: GearboxState, gear: GearState, until: date) -> Position:
 
 def _lives_left(
     db: Database, state: GearboxState, gear: GearState, shelf: list[tuple[part_history.Part, bool]]
-) -> list[float]:
-    """Of the usable parts, as shares of a new one's life."""
+) -> dict[str, float]:
+    """Of the usable parts by serial, as shares of a new one's life."""
     with db.connect() as connection:
         model = build_model(registry.load_spec(connection, state.id).design)
     limit_mm = model.gears[model.gear_ids.index(gear.id)].end_depth_mm
-    worn = [part.wear_mm / limit_mm for part, pitted in shelf if part.wear_mm is not None and not pitted]
-    return [1 - share for share in worn if share <= _USABLE_UP_TO]
+    worn = {p.serial: p.wear_mm / limit_mm for p, pitted in shelf if p.wear_mm is not None and not pitted}
+    return {serial: 1 - share for serial, share in worn.items() if share <= _USABLE_UP_TO}

@@ -80,7 +80,7 @@ def check_orders(depot, monitor, states, day):
         until = day + years * YEAR
         for each in spares(monitor.db, states, date_of(until)).spares:
             shelf = sorted((part for _, part in depot.shelf[each.gear]), key=lambda part: part.dose.sum())
-            usable = shelf[: each.on_shelf]
+            usable = [part for part in shelf if part.serial in each.serials]
             yield each.order, really_bought(depot, each.gear, day, until, usable, random)
 
 
