@@ -88,11 +88,16 @@ def _position(state: GearboxState, gear: GearState, until: date) -> Position:
 
 
 def _lives_left(
-    db: Database, state: GearboxState, gear: GearState, shelf: list[tuple[part_history.Part, bool]]
+    db: Database, state: GearboxState, gear: GearState, shelf: list[tuple[part_history.Part, float]]
 ) -> dict[str, float]:
     """Of the usable parts by serial, as shares of a new one's life."""
     with db.connect() as connection:
         model = build_model(registry.load_spec(connection, state.id).design)
-    limit_mm = model.gears[model.gear_ids.index(gear.id)].end_depth_mm
-    worn = {p.serial: p.wear_mm / limit_mm for p, pitted in shelf if p.wear_mm is not None and not pitted}
+    its = model.gears[model.gear_ids.index(gear.id)]
+    # Wear on both flanks thins a tooth by more than the deeper one shows.
+    worn = {
+        part.serial: max(part.wear_mm / its.end_depth_mm, thinned_pct / its.thinning_limit_pct)
+        for part, thinned_pct in shelf
+        if part.wear_mm is not None
+    }
     return {serial: 1 - share for serial, share in worn.items() if share <= _USABLE_UP_TO}

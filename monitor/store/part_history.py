@@ -22,6 +22,12 @@ _READINGS = """
                 BETWEEN COALESCE(l.fitted_us, 0) + 1 AND COALESCE(l.removed_us, i.time_us + 1))
     ORDER BY time, tooth NULLS FIRST, id
 """
+# Its last row of wear. Those lie at most a month apart.
+_THINNED = """
+    SELECT w.relative_wear_pct FROM lives l JOIN wear w ON w.gearbox = l.gearbox AND w.gear = l.gear
+    WHERE l.serial = :serial AND w.life = l.life AND w.day_us BETWEEN l.removed_us - 3000000000000 AND l.removed_us
+    ORDER BY w.day_us DESC, w.position DESC LIMIT 1
+"""
 
 
 class Part(Struct):
@@ -62,14 +68,17 @@ def parts(db: Database) -> Parts:
     return Parts(sorted(found, key=lambda part: (part.gearbox or "", part.design, part.gear, part.serial)))
 
 
-def on_shelf(db: Database) -> list[tuple[Part, bool]]:
-    """Each with whether pits were seen on it. One that was only ever measured as new is unworn."""
+def on_shelf(db: Database) -> list[tuple[Part, float]]:
+    """Each with the share of its thickness that it had lost, in %. Pits count as all of it."""
     found = []
     for part in (each for each in parts(db).parts if each.gearbox is None):
         readings = [row for row in _rows(db, _READINGS, serial=part.serial) if not row["withdrawn"]]
         if part.wear_mm is None and any(row["as_new"] for row in readings):
             part.wear_mm = 0.0
-        found.append((part, any(row["pitting"] or row["pitted_pct"] for row in readings)))
+        thinned = [row["relative_wear_pct"] for row in _rows(db, _THINNED, serial=part.serial)]
+        found.append(
+            (part, 100 if any(row["pitting"] or row["pitted_pct"] for row in readings) else sum(thinned))
+        )
     return found
 
 

@@ -178,3 +178,13 @@ def test_the_report_has_its_four_parts(depot, web):
 )
 def test_bad_input_is_named(depot, arguments, words):
     assert words in depot.cli(*arguments, status=2).stderr
+
+
+def test_a_part_that_is_thinned_from_both_flanks_is_no_spare(site):
+    """Each flank has lost half of what one may lose alone."""
+    site.configure('[gearbox.loco]\ndesign = "er5"\n')
+    fitted = {"gear": "motor.pinion", "action": "replace"}
+    site.send("maintenance", [fitted | {"time": at(days), "serial": f"P{-days}"} for days in (-400, -2)])
+    site.send("inspection", [reading(-3, 0.45, "motor.pinion", flank=flank) for flank in ("drive", "coast")])
+    assert site.json("part", "P400")["parts"][0]["wear_mm"] == approx(0.45, abs=0.05)
+    assert site.json("spares")["spares"][0]["on_shelf"] == 0
