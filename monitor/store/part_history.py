@@ -25,7 +25,8 @@ _READINGS = """
 # Its last row of wear. Those lie at most a month apart.
 _THINNED = """
     SELECT w.relative_wear_pct FROM lives l JOIN wear w ON w.gearbox = l.gearbox AND w.gear = l.gear
-    WHERE l.serial = :serial AND w.life = l.life AND w.day_us BETWEEN l.removed_us - 3000000000000 AND l.removed_us
+    WHERE l.serial = :serial AND w.life = l.life
+        AND w.day_us BETWEEN l.removed_us - 3000000000000 AND l.removed_us
     ORDER BY w.day_us DESC, w.position DESC LIMIT 1
 """
 
