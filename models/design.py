@@ -208,13 +208,11 @@ class Stage:
                 "dynamics is for spur teeth on one pinion and one wheel: remove it and let load_factor "
                 "stand for the dynamic load"
             )
-        for one, other in pairwise(self.gears):
-            if (count := engagements(one, other)) * self.slice_count > MAX_SLICE_ENGAGEMENTS:
-                raise DesignError(
-                    f"pitch errors on {one.teeth} and {other.teeth} teeth need {count} engagements × "
-                    f"{self.slice_count} slices, and the limit is {MAX_SLICE_ENGAGEMENTS}: "
-                    "lower slices, or remove the pitch errors"
-                )
+        if self.engagements * self.slice_count > MAX_SLICE_ENGAGEMENTS:
+            raise DesignError(
+                f"the pitch errors need {self.engagements} engagements × {self.slice_count} slices, and the "
+                f"limit is {MAX_SLICE_ENGAGEMENTS}: lower slices, or remove the pitch errors"
+            )
 
     def _check_layout(self) -> None:
         for layout, roles in ROLES.items():
@@ -284,6 +282,11 @@ class Stage:
         if all(material.wear_resistance or material.wear_exponent for material in materials):
             return self.law or "fatigue"
         return self.law or ("archard" if all(each.archard_mm2_per_n for each in materials) else "film")
+
+    @property
+    def engagements(self) -> int:
+        """Of the mesh that has most."""
+        return max(engagements(*mates) for mates in pairwise(self.gears))
 
     @property
     def slice_count(self) -> int:

@@ -27,13 +27,15 @@ def virtual_gears(stage: Stage) -> tuple[float, list[float]]:
         raise DesignError("one gear would be a crown or an internal bevel gear: lower shaft_angle_deg")
     spiral = math.cos(math.radians(stage.helix_angle_deg))
     distance_per_module = teeth[0] / (2 * math.sin(first))
-    module = stage.module_mm
+    # The face may be 0.6 of the mean cone distance, which is the outer one less half the face.
+    module, widest_mm = stage.module_mm, 0.6 * distance_per_module * stage.module_mm / spiral
     if stage.module_at != "mean":
         module = (module - stage.face_width_mm / (2 * distance_per_module)) * spiral
-    if stage.face_width_mm > (widest_mm := 0.6 * distance_per_module * module / spiral):
+        widest_mm *= spiral / 1.3
+    if stage.face_width_mm > widest_mm:
         raise DesignError(
             f"face_width_mm = {stage.face_width_mm:g} reaches too near the apex of the cones: "
-            f"give under {max(widest_mm, 0):.3g}, or check the module"
+            f"give under {widest_mm:.3g}, or check the module"
         )
     return module, [count / math.cos(cone) for count, cone in zip(teeth, cones, strict=True)]
 
@@ -101,21 +103,26 @@ def stage_geometry(stage: Stage, tip_rounding: float) -> tuple[Geometry, ...]:
         check_mesh(mesh)
     if stage.layout == "planetary":
         _check_assembly(meshes[0], stage.branches)
+    elif stage.layout == "pair" and not _is_clear(meshes[-1], 0, stage.branches):
+        raise DesignError(
+            f"pinions = {stage.pinions} do not fit around the wheel: lower it, or check the teeth"
+        )
     return meshes
+
+
+def _is_clear(mesh: Geometry, index: int, count: int) -> bool:
+    """Whether so many of that gear, evenly spaced around its mate, clear one another's tips."""
+    return count == 1 or mesh.centre_distance * math.sin(math.pi / count) > mesh.circles[index].tip
 
 
 def _check_assembly(sun_mesh: Geometry, planets: int) -> None:
     """Evenly spaced planets must each find a gap in sun and ring, and must clear one another."""
     sun, _, ring = sun_mesh.stage.gears
     teeth = sun.teeth + ring.teeth
-
-    def is_clear(count: int) -> bool:
-        return count == 1 or sun_mesh.centre_distance * math.sin(math.pi / count) > sun_mesh.circles[1].tip
-
-    if teeth % planets or not is_clear(planets):
+    if teeth % planets or not _is_clear(sun_mesh, 1, planets):
         uneven = f"sun and ring have {teeth} teeth, which do not divide evenly among them"
         cause = uneven if teeth % planets else "their tips collide"
-        good = [str(count) for count in range(1, 13) if not teeth % count and is_clear(count)]
+        good = [str(count) for count in range(1, 13) if not teeth % count and _is_clear(sun_mesh, 1, count)]
         raise DesignError(
             f"planets = {planets} cannot be assembled, as {cause}: "
             f"check the teeth, which allow {' or '.join(good)}"

@@ -55,6 +55,10 @@ class GearModel:
         # Each mesh's path at the points of the wear profile, and their heights over the reference circle.
         self.paths, roll = _profile_paths(sides, points)
         self.height_mm: Floats = np.copysign(np.hypot(roll, circles.base), circles.teeth) - circles.reference
+        # Of its first mesh.
+        self.wear, self.contact_curve = side.wear(self.paths[0]), side.contact_curve
+        self.exposure_per_turn = side.exposure_per_contact
+        self.turns_per_input_turn = side.contacts_per_input_turn
 
         pressure_angle = math.radians(stage.pressure_angle_deg)
         self.new_thickness_mm = geometry.thickness(side.index)
@@ -126,6 +130,10 @@ class GearModel:
     def thinning_mm(self, method: str, value_mm: float, setting: float | None = None) -> float:
         """Thinning from the nominal size, by "thickness", "span", "over_pins" or "chord". See `Gauges`."""
         return self._gauges.thinning_mm(method, value_mm, setting)
+
+    def depth_from_thickness(self, thickness_mm: Quantity) -> Quantity:
+        """Drive plus coast depth from a calliper reading; negative for a tooth thicker than nominal."""
+        return (self.new_thickness_mm - thickness_mm) * self.depth_per_thinning
 
     def _depth_at(self, relative_wear_pct: float) -> float:
         return relative_wear_pct / self.relative_wear_pct(1.0)

@@ -14,7 +14,6 @@ from models.design import Design
 from models.geometry.pair import PATH_POINTS
 from models.refusals import DesignError
 from models.train.gear import GearModel
-from models.train.mesh import MeshModel
 from models.train.stage import StageModel
 from models.wear import film
 from models.wear.growth import Rubbing, WearGrowth
@@ -44,18 +43,17 @@ class GearboxModel:
         self.design = design
         self.gear_ids = design.gear_ids
         self.stages: tuple[StageModel, ...] = ()
-        self.meshes: tuple[MeshModel, ...] = ()
         self.gears: tuple[GearModel, ...] = ()
         for index, stage in enumerate(design.stages):
             try:
-                model = StageModel(design, index)
-                self.meshes += tuple(MeshModel(model, n, points) for n in range(len(model.geometries)))
-                sides = [side for mesh in self.meshes for side in mesh.sides]
+                model = StageModel(design, index, points)
+                sides = [side for mesh in model.meshes for side in mesh.sides]
                 for gear_id in stage.gear_ids:
                     self.gears += (GearModel([side for side in sides if side.gear_id == gear_id], points),)
             except DesignError as error:
                 raise DesignError(f"stage {stage.name}: {error}") from None
             self.stages += (model,)
+        self.meshes = tuple(mesh for model in self.stages for mesh in model.meshes)
         self._points = points
         self._growth = WearGrowth([self._rubbings(gear) for gear in self.gears])
         self._layers = max(len(gear.sides) for gear in self.gears)

@@ -5,6 +5,7 @@ In the methods, `load` is K_v |T| over the rated torque, and `speed` is |n| over
 """
 
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -15,22 +16,22 @@ from models.strength import bending, rating
 from models.strength.pitting import contact_curve
 from models.train.contact import contact_length, peak_pressure, reduced_radius
 from models.train.load_sharing import unevenness
-from models.train.stage import StageModel
 from models.wear import film
 from models.wear.laws import FlankWear, flank_wear
 
+if TYPE_CHECKING:
+    from models.train.stage import StageModel
+
 
 class MeshModel:
-    def __init__(self, stage_model: StageModel, number: int, points: int) -> None:
+    def __init__(self, stage_model: "StageModel", number: int, points: int) -> None:
         self.stage_model, self.number = stage_model, number
         stage, oil = stage_model.stage, stage_model.design.lubricant
         self.geometry = geometry = stage_model.geometries[number]
         self.rated_geometry = rated = stage_model.rated_geometries[number]
         self.gear_ids = stage.gear_ids[number : number + 2]
         self.path = contact_path(geometry, points)
-        self._force_n = (
-            stage_model.nominal_force_n * stage_model.load_factor / math.cos(geometry.transverse_angle)
-        )
+        self._force_n = stage_model.tangential_force_n / math.cos(geometry.transverse_angle)
         self.contact_length_mm = contact_length(geometry, self.path)
         self.pressure_mpa = self.pressure(geometry, self.path)
         self.pitch_pressure_mpa = self.pitch_pressure(geometry)

@@ -13,6 +13,7 @@ from models.geometry.layout import stage_geometry
 from models.geometry.pair import Geometry
 from models.refusals import DesignError
 from models.train.dynamics import speed_table
+from models.train.mesh import MeshModel
 
 # Of the locomotive study, whose wear law it belongs to.
 STUDY_TIP_ROUNDING = 0.2
@@ -20,7 +21,7 @@ STUDY_TIP_ROUNDING = 0.2
 NOTABLE_SHORTFALL = 0.02
 BEVEL_NOTE = (
     "A bevel pair is approximate: it is calculated as its virtual cylindrical pair at the middle of the "
-    "face, not by ISO 10300, and the sizes shown are that pair's."
+    "face, not by ISO 10300. The sizes shown are that pair's, so measure its teeth there."
 )
 
 
@@ -40,15 +41,16 @@ def _geometries(stage: Stage) -> tuple[tuple[Geometry, ...], tuple[Geometry, ...
 
 
 class StageModel:
-    """Forces and speeds here are at the rating, and without K_v."""
+    """Forces and speeds here are at the rating, and without K_v. Contact is that of the first mesh."""
 
-    def __init__(self, design: Design, index: int) -> None:
+    def __init__(self, design: Design, index: int, points: int) -> None:
         self.design = design
         self.stage = stage = design.stages[index]
         self.rated_torque_nm = design.rated_torque_nm  # at the input shaft
-        upstream_ratio = math.prod(earlier.ratio for earlier in design.stages[:index])
+        self.upstream_ratio = upstream_ratio = math.prod(earlier.ratio for earlier in design.stages[:index])
         self._upstream_efficiency = math.prod(earlier.efficiency for earlier in design.stages[:index])
         self.geometries, self.rated_geometries = _geometries(stage)
+        self.geometry = self.geometries[0]
 
         first, last = stage.gears[0].teeth, stage.gears[-1].teeth
         turns, torque_nm = 1 / upstream_ratio, design.rated_torque_nm * upstream_ratio
@@ -61,23 +63,32 @@ class StageModel:
             role: turns * first / gear.teeth * (stage.branches if role in ("sun", "ring", "wheel") else 1)
             for role, gear in stage.members.items()
         }
-        radius_mm = self.geometries[0].module * first / (2 * math.cos(math.radians(stage.helix_angle_deg)))
+        radius_mm = self.geometry.module * first / (2 * math.cos(math.radians(stage.helix_angle_deg)))
         paths = stage.load_paths * stage.branches
-        self.nominal_force_n = 1000 * torque_nm * self._upstream_efficiency / (paths * radius_mm)
+        self.pinion_torque_nm = torque_nm * self._upstream_efficiency  # of all pinions, or of the sun
+        self.nominal_force_n = 1000 * self.pinion_torque_nm / (paths * radius_mm)
         self.load_factor = design.load_factor * stage.uneven_share
+        self.tangential_force_n = self.nominal_force_n * self.load_factor
         self.speed_m_s = design.rated_speed_rpm * turns * radius_mm * math.tau / 60_000
         self.speed_table = (
-            speed_table(self.geometries[0], stage.dynamics, upstream_ratio) if stage.dynamics else None
+            speed_table(self.geometry, stage.dynamics, upstream_ratio) if stage.dynamics else None
         )
+        self.meshes = tuple(MeshModel(self, number, points) for number in range(len(self.geometries)))
+        mesh = self.meshes[0]
+        self.path, self.line_load = mesh.path, mesh.line_load(self.geometry, mesh.path)
+        self.contact_length_mm, self.unevenness = mesh.contact_length_mm, mesh.unevenness
+        self.pressure_mpa, self.pitch_pressure_mpa = mesh.pressure_mpa, mesh.pitch_pressure_mpa
 
     @property
     def notes(self) -> tuple[str, ...]:
-        stage, geometry, notes = self.stage, self.geometries[0], []
-        if geometry.shifts_centre_distance - geometry.centre_distance >= NOTABLE_SHORTFALL * geometry.module:
-            notes.append(
-                f"The profile shifts imply a centre distance of {geometry.shifts_centre_distance:.3f} mm. "
-                f"The given {geometry.centre_distance:g} mm is used, which needs teeth thinner than nominal."
-            )
+        stage, design = self.stage, self.design
+        notes = [
+            f"The profile shifts of {' and '.join(mesh.roles)} imply a centre distance of "
+            f"{abs(mesh.shifts_centre_distance):.3f} mm. "
+            f"{abs(mesh.centre_distance):g} mm is used, which needs teeth thinner than nominal."
+            for mesh in self.geometries
+            if mesh.shifts_centre_distance - mesh.centre_distance >= NOTABLE_SHORTFALL * mesh.module
+        ]
         if stage.layout == "bevel":
             notes.append(BEVEL_NOTE)
         if not stage.is_plain_pair:
@@ -92,6 +103,8 @@ class StageModel:
             and any(gear.material.wear_resistance or gear.material.archard_mm2_per_n for gear in stage.gears)
         ):
             notes.append("Only some of its materials have wear constants, so all wear by the film law.")
+        if stage.wear_law != "film" and (design.oil or design.enclosure == "dusty"):
+            notes.append(f'Oil and dust play no part in the {stage.wear_law} law. They do in law = "film".')
         return tuple(notes)
 
     def k_v(self, speed_rpm: Floats) -> Floats:

@@ -47,7 +47,7 @@ def _keys(part: object, names: str) -> Inputs:
 def _of_stage(model: StageModel) -> Inputs:
     stage = model.stage
     inputs = _keys(stage, "helix_angle_deg pressure_angle_deg rack_dedendum rack_tip_radius efficiency")
-    inputs |= {"law": stage.wear_law, "tip_rounding": round(model.geometries[0].tip_rounding, 6)}
+    inputs |= {"law": stage.wear_law, "tip_rounding": round(model.geometry.tip_rounding, 6)}
     if stage.wear_law == "fatigue":
         inputs |= _keys(stage, "friction curvature")
     if stage.branches > 1:
@@ -57,7 +57,7 @@ def _of_stage(model: StageModel) -> Inputs:
     if stage.layout == "bevel":
         inputs |= {"shaft_angle_deg": 90, "module_at": "outer"}
     elif stage.idler is None:
-        inputs["centre_distance_mm"] = model.geometries[0].centre_distance
+        inputs["centre_distance_mm"] = model.geometry.centre_distance
     return inputs
 
 

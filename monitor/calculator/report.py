@@ -134,8 +134,7 @@ def _mesh_report(mesh: MeshModel, film: MeshFilm, duty: Duty) -> MeshReport:
 def _stage_report(
     model: StageModel, duty: Duty, films: dict[MeshModel, MeshFilm], gears: list[GearReport]
 ) -> StageReport:
-    meshes = [mesh for mesh in films if mesh.stage_model is model]
-    geometry, gears = meshes[0].geometry, [gear for gear in gears if gear.id in model.stage.gear_ids]
+    geometry, gears = model.geometry, [gear for gear in gears if gear.id in model.stage.gear_ids]
     pressures = [point.pressure_mpa for point in gears[0].flank]
     return StageReport(
         name=model.stage.name,
@@ -148,14 +147,14 @@ def _stage_report(
         working_pressure_angle_deg=math.degrees(geometry.working_angle),
         contact_ratio=geometry.contact_ratio,
         overlap_ratio=geometry.overlap_ratio,
-        contact_length_mm=float(meshes[0].contact_length_mm.min()),
+        contact_length_mm=float(model.contact_length_mm.min()),
         k_v=float(model.k_v(duty.speed_rpm).max()),
         entry_pressure_mpa=pressures[0],
-        pitch_pressure_mpa=meshes[0].pitch_pressure_mpa * math.sqrt(_greatest_load(model, duty)),
+        pitch_pressure_mpa=model.pitch_pressure_mpa * math.sqrt(_greatest_load(model, duty)),
         exit_pressure_mpa=pressures[-1],
         max_pressure_mpa=max(point.pressure_mpa for gear in gears for point in gear.flank),
         resonant_bands_rpm=list(model.speed_table.bands_rpm) if model.speed_table else [],
-        meshes=[_mesh_report(mesh, films[mesh], duty) for mesh in meshes],
+        meshes=[_mesh_report(mesh, films[mesh], duty) for mesh in model.meshes],
         gears=gears,
     )
 

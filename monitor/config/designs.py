@@ -38,6 +38,9 @@ def read_designs(
     materials = dict(BUILT_IN_MATERIALS)
     for name, table in material_tables.items():
         materials[name] = _material(name, table, folder)
+        grade = _find(name, BUILT_IN_MATERIALS)
+        if grade and grade.hardness_hv and grade.name not in material_tables:
+            materials[grade.name] = materials[name]
     # Built-in designs are read like any other, so that an extended material reaches them too.
     tables = {name: _written(design) for name, design in BUILT_IN_DESIGNS.items()} | design_tables
     designs, written = {}, {}

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from models.forecast import UsageForecast, forecast_usage
 from models.forecast.scoring import Case, Pairs, Score, cut_cases, score
+from models.train.gear import GearModel
 from models.train.gearbox import build_model
 from monitor.config.schema import Gearbox
 from monitor.engine.wear import estimates, premises
@@ -37,7 +38,7 @@ class _Record(NamedTuple):
     family: tuple[str, str]
     kind: str
     points: list[FlankReading]
-    limit_mm: float
+    gear: GearModel
     starts_new: bool
 
 
@@ -98,8 +99,9 @@ def of_database(
         # A reading before any running makes no case, but it tells the daemon the level.
         known = own.points[: sum(point.model_mm <= 0 for point in own.points) + len(case.readings)]
         others = [other for other in families[own.family] if sisters and other is not own]
+        taught, gear = _known_by(others, known[-1].time_us), own.gear
         estimate = estimates.estimate(
-            estimates.as_series(known), own.limit_mm, _known_by(others, known[-1].time_us), own.starts_new
+            estimates.as_series(known), gear.end_depth_mm, taught, own.starts_new, gear.rate_doubt
         )
         left = (max(0.0, float(end) - known[-1].model_mm) for end in estimate.usage_at(case.limit))
         outcomes.append(Outcome(own.kind, case, UsageForecast(*left)))
@@ -112,7 +114,7 @@ def _known_by(records: list[_Record], time_us: int) -> tuple[estimates.Series, .
     useful = [
         estimates.as_series(points)
         for points, record in then
-        if estimates.shows_a_rate(points, record.limit_mm, record.starts_new)
+        if estimates.shows_a_rate(points, record.gear.end_depth_mm, record.starts_new)
     ]
     return tuple(sorted(useful, key=lambda series: -series[-1].usage)[:MOST_SISTERS])
 
@@ -133,7 +135,7 @@ def _records(connection: Connection, most: int) -> list[_Record]:
                 family=(design_key, gear_id),
                 kind=f"{gearbox.design.name} {gear_id}",
                 points=estimates.shared_points(life),
-                limit_mm=build_model(gearbox.design).gears[index].end_depth_mm,
+                gear=build_model(gearbox.design).gears[index],
                 starts_new=life.starts_new,
             )
         )

@@ -11,7 +11,7 @@ from models.arrays import PITTING
 from models.strength import rating
 from models.strength.bending import bending_limit_mpa
 from models.strength.pitting import contact_curve
-from tests.models.gearboxes import design, gear, nrel_planetary, run, single, stage, steel
+from tests.models.gearboxes import design, gear, nrel_planetary, planetary, run, single, stage, steel
 
 YEARS_20_H = 175_200
 
@@ -92,6 +92,27 @@ def test_contact_safety(rz_um, iso_rz_um, within):
     assert safeties(nrel_planetary(1.66, rz_um), YEARS_20_H, 1) == approx([1.80, 0.96], rel=within)
     assert safeties(nrel_helical(1.679, rz_um[0]), YEARS_20_H) == approx([1.81, 1.88], rel=within)
     assert safeties(iso_example(iso_rz_um), 50_000) == approx([1.029, 1.087], rel=within)
+
+
+def test_the_second_nrel_stage_to_which_nothing_was_fitted():
+    def second(load_factor):
+        hard = {"material": steel(), "roughness_um": 0.6}
+        soft = steel("42CrMo4", hardness_hv=252, contact_limit_mpa=700)
+        gears = (
+            gear(18, 0.389, **hard),
+            gear(36, 0.5039, **hard),
+            gear(93, 0.1171, material=soft, roughness_um=1.05),
+        )
+        sizes = {"module_mm": 21, "face_width_mm": 550, "centre_distance_mm": 584, "input": "carrier"}
+        rated = {"rated_power_kw": 5000, "rated_speed_rpm": 47.763, "load_factor": load_factor}
+        return build_model(design(planetary(*gears, **sizes), **rated))
+
+    sun_side, ring_side = second(1.25 * 1.06 * 2.06), second(1.25 * 1.06 * 1.15)
+    assert [mesh.nominal_stress_mpa for mesh in sun_side.meshes] == approx([573.40, 312.44], rel=1e-3)
+    roots = [side.nominal_root_stress_mpa for mesh in sun_side.meshes for side in mesh.sides]
+    assert roots[:3] == approx([73.95, 74.21, 61.98], rel=1e-3) and roots[3] == approx(69.12, rel=0.025)
+    found = safeties(sun_side, YEARS_20_H) + safeties(ring_side, YEARS_20_H, 1)
+    assert found == approx([1.21, 1.38, 3.43, 1.81], rel=0.02)
 
 
 def test_the_iso_example_keeps_its_full_tips():

@@ -112,13 +112,46 @@ def test_a_bevel_pair_is_its_virtual_pair_with_the_real_contacts():
         (lambda: stage(idler=gear(30), dynamics=Dynamics()), "let load_factor stand"),
         (lambda: stage(planets=3), 'planets is not for a pair.*layout = "planetary"'),
         (lambda: stage(idler=gear(30), centre_distance_mm=58), "remove centre_distance_mm"),
-        (lambda: stage(layout="bevel", face_width_mm=30), "face_width_mm = 30 reaches too near"),
+        (lambda: stage(layout="bevel", face_width_mm=30), "face_width_mm = 30 reaches.*under 18.3"),
+        (lambda: stage(30, 40, pinions=8), "pinions = 8 do not fit"),
         (lambda: stage(20, 60, layout="bevel", shaft_angle_deg=130), "lower shaft_angle_deg"),
     ],
 )
 def test_a_train_that_cannot_work_is_refused_with_the_key(build, words):
     with pytest.raises(DesignError, match=words):
         GearboxModel(design(build()))
+
+
+def test_the_widest_face_that_a_bevel_refusal_names_is_taken():
+    assert single(layout="bevel", face_width_mm=18.2).gear_ids
+
+
+def test_a_ring_that_pinches_its_planets_is_noted():
+    def noted(ring_shift):
+        notes = build_model(design(planetary(ring=hard(87, ring_shift)))).stages[0].notes
+        return [note for note in notes if "thinner" in note]
+
+    assert noted(0) == noted(-0.1) == []
+    assert "planet and ring imply a centre distance of 53.797 mm. 54 mm is used" in noted(0.1)[0]
+
+
+@pytest.mark.parametrize("keys", [{"oil": Oil(grade=320)}, {"enclosure": "dusty"}])
+def test_oil_or_dust_that_the_law_ignores_is_noted(keys):
+    assert "no part in the fatigue law" in build_model(design(stage(), **keys)).stages[0].notes[-1]
+    assert build_model(design(stage(law="film"), **keys)).stages[0].notes == single().stages[0].notes == ()
+
+
+def test_a_pair_has_the_attributes_that_it_was_released_with():
+    model = build_model(design(stage(20, 40, efficiency=0.9), stage(20, 60, name="slow"), load_factor=1.5))
+    slow, wheel = model.stages[1], model.gears[3]
+    assert (slow.upstream_ratio, slow.stage.engagements, wheel.turns_per_input_turn) == approx((2, 1, 1 / 6))
+    assert (slow.pinion_torque_nm, slow.tangential_force_n) == approx((17.189, 1289.2), rel=1e-4)
+    assert slow.line_load.max() == approx(1289.2 / 16 / math.cos(math.radians(20)), rel=1e-4)
+    assert (slow.geometry.centre_distance, slow.contact_length_mm.min()) == approx((80, 16))
+    assert slow.pitch_pressure_mpa in slow.pressure_mpa and len(slow.path.roll) == 40 and slow.unevenness
+    assert wheel.depth_from_thickness(math.pi - 0.1) == approx(0.09397, rel=1e-4)
+    assert wheel.exposure_per_turn(np.array([2.0]))[WEAR] == approx(2**wheel.wear.load_exponent)
+    assert wheel.contact_curve.limit_mpa == 670
 
 
 def test_pitch_errors_reach_both_meshes_of_a_planet():

@@ -63,6 +63,10 @@ def test_a_grade_as_a_drawing_spells_it(site, spelling, name):
     assert ring_material(site, spelling).name == name
 
 
+def test_a_grade_is_changed_under_any_spelling(site):
+    assert ring_material(site, "4140", '[material."SAE 4140"]\nhardness_hb = 240').vickers == approx(252)
+
+
 def test_a_grade_keeps_its_class_when_its_hardness_is_changed(site):
     softer = ring_material(site, more="[material.42CrMo4]\nhardness_hb = 240")
     assert (softer.vickers, contact_curve(softer).limit_mpa) == approx((252, 1.313 * 252 + 373))
