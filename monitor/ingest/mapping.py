@@ -19,8 +19,9 @@ from monitor.times import UNIX_MS_FROM, UNIX_NS_FROM, UNIX_US_FROM
 
 Mark = float | str | None
 
+WELL_LOG_NULL = -999.25
 _MARKERS = (
-    *(-999.25, "", "nan", "na", "n/a", "n.a.", "#n/a", "null", "none", "nil", "?", "\\n", "missing"),
+    *(WELL_LOG_NULL, "", "nan", "na", "n/a", "n.a.", "#n/a", "null", "none", "nil", "?", "\\n", "missing"),
     *("no data", "nodata", "unavailable", "unknown", "bad", "bad input", "comm fail", "i/o timeout"),
     *("shutdown", "scan off", "pt created", "calc failed"),
 )

@@ -1,5 +1,7 @@
 """Read JSON, or a bare value, as sources describe it."""
 
+import json
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -34,14 +36,15 @@ class _Branch:
         self.taps: list[Tap] = []
         self.below: dict[str | int, _Branch] = defaultdict(_Branch)
 
-    def gather(self, node: dict[str, Any], points: Points) -> None:
+    def gather(self, node: dict[str, Any] | None, points: Points) -> None:
+        """A null in an object's place is one for all that the object would hold."""
         below = self.below
-        for key, child in node.items():
+        for key, child in (dict.fromkeys(below) if node is None else node).items():
             if key in below:
                 branch = below[key]
                 for tap in branch.taps:
                     points.append((tap, child))
-                if branch.below and type(child) is dict:
+                if branch.below and (type(child) is dict or child is None):
                     branch.gather(child, points)
 
 
@@ -59,10 +62,14 @@ class Shape:
         self._taps = [tap for feed in feeds for tap in feed.taps]
         self.by_tag: dict[str, tuple[Tap, ...]] = {}
         self._fields = _Branch()
+        # For a field such as power.v, the object round it, where its flag may be.
+        self._holders: dict[Tap, Path] = {}
         self._searched: list[tuple[Tap, Path]] = []
         self._own_quality = {tap: path for tap in self._taps if (path := path_of(tap.signal.quality_field))}
         for tap in self._taps:
-            paths.append(path := path_of(tap.signal.field))
+            # Numbers in quotes are read anyway, and to_number would turn a marker into an absent key.
+            field = tap.signal.field and re.sub(r"^to_number\(([^()]+)\)$", r"\1", tap.signal.field)
+            paths.append(path := path_of(field))
             if path is None:
                 tag = str(tap.signal.tag)
                 self.by_tag[tag] = (*self.by_tag.get(tag, ()), tap)
@@ -71,6 +78,8 @@ class Shape:
                 for key in path.keys:
                     branch = branch.below[key]
                 branch.taps.append(tap)
+                if (self._quality or tap in self._own_quality) and len(path.keys) > 1:
+                    self._holders[tap] = Path(".".join(map(json.dumps, path.keys[:-1])))
             else:
                 self._searched.append((tap, path))
         self.paths = [*filter(None, paths), *self._own_quality.values()]
@@ -176,7 +185,9 @@ class Shape:
         # Quality counts even where the value's key is absent.
         if len(points) < len(self._taps) and (self._quality or self._own_quality):
             flag = self._quality and self._quality.nearest(item, document)
-            suspects = self._own_quality if flag is None or self._flags.is_good(flag) else self._taps
+            suspects = (
+                self._own_quality | self._holders if flag is None or self._flags.is_good(flag) else self._taps
+            )
             given = {tap for tap, _ in points}
             for tap in suspects:
                 if tap not in given and not self._is_good(tap, None, item, document):
@@ -238,6 +249,9 @@ class Shape:
         return read_time(sent, self._source.time_format, self._zone)
 
     def _is_good(self, tap: Tap, message: Message | None, *scopes: Any) -> bool:
+        """The last two scopes are the item and the whole message."""
+        if holder := self._holders.get(tap):
+            scopes += (holder.find(scopes[-2]),)
         # OPC UA and Siemens leave the quality out when it is good.
         own = self._own_quality.get(tap)
         flag, quality = own and own.nearest(*scopes), tap.quality

@@ -18,7 +18,7 @@ from monitor.domain.facts import ABSENT, METERS, MISSING, POWER_KW, TORQUE_NM, I
 from monitor.errors import Refused
 from monitor.ingest.intake import Intake
 from monitor.ingest.limits import MAX_BATCH
-from monitor.ingest.mapping import goes_by_power
+from monitor.ingest.mapping import WELL_LOG_NULL, goes_by_power
 from monitor.ingest.messages.payloads import (
     InspectionPayload,
     MaintenancePayload,
@@ -151,15 +151,13 @@ class NativeTopics:
     def _telemetry(
         self, gearbox: str, item: TelemetryPayload, time_us: int, reasons: list[str], payload: bytes
     ) -> None:
-        speed_rpm, torque_nm, power_kw = item.speed_rpm, item.torque_nm, item.power_kw
+        speed_rpm: Any = item.speed_rpm
+        torque_nm, power_kw = item.torque_nm, item.power_kw
         more = _beside_load(item) != _NOTHING_BESIDE
-        if type(speed_rpm) is float and type(power_kw) is float and torque_nm is UNSET:
+        whole = type(speed_rpm) is float and WELL_LOG_NULL not in (speed_rpm, torque_nm, power_kw)
+        if whole and type(power_kw) is float and torque_nm is UNSET:
             reasons += self._intake.sample(gearbox, time_us, speed_rpm, power_kw, POWER_KW)
-        elif (
-            type(speed_rpm) is float
-            and type(torque_nm) is float
-            and (0 < abs(torque_nm) < MISSING or power_kw is UNSET)
-        ):
+        elif whole and type(torque_nm) is float and (0 < abs(torque_nm) < MISSING or power_kw is UNSET):
             reasons += self._intake.sample(gearbox, time_us, speed_rpm, torque_nm, TORQUE_NM)
         else:
             reasons += self._part_of_a_sample(gearbox, item, time_us, more, payload)
@@ -220,14 +218,14 @@ def fact_fields(item: InspectionPayload | MaintenancePayload, time_us: int) -> d
 
 
 def _value(sent: Sent) -> float:
-    return ABSENT if sent is UNSET else MISSING if sent is None else sent
+    return ABSENT if sent is UNSET else MISSING if sent is None or sent == WELL_LOG_NULL else sent
 
 
 def _typed(item: object, subject: str, reasons: list[str]) -> Any:
     """In telemetry a value that cannot be read is MISSING, and spares its neighbours."""
     spoilt = []
     if subject == "telemetry" and isinstance(item, dict):
-        for name in (*_HELD_FIELDS, *METERS):
+        for name in (*_HELD_FIELDS, *METERS, "wear_mm"):
             sent = item.get(name)
             if sent is not None and not (type(sent) in (int, float) and abs(sent) <= sys.float_info.max):
                 reasons.append(f"{name} is not {'finite' if type(sent) in (int, float) else 'a number'}")

@@ -38,7 +38,8 @@ class Path:
                 elif type(found) is list and type(key) is int and -len(found) <= key < len(found):
                     found = found[key]
                 else:
-                    found = None
+                    # For `finds_null`, a null on the way is one at the end.
+                    found = found if found is math.nan else None
                     break
             if found or type(found) in (int, float):
                 break

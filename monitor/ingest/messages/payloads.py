@@ -1,6 +1,7 @@
 """The JSON payloads on our own inbound topics, and reading any JSON within the stated limits."""
 
 import json
+import re
 from typing import TYPE_CHECKING, Any, Literal
 
 import msgspec
@@ -106,6 +107,10 @@ _BRACKET_STEPS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[{]}"))
 
 
+# As C's printf writes a failed reading.
+_STRING_OR_BARE_NAN = re.compile(rb'("(?:[^"\\]++|\\.)*+"?)|(?<=[\s:,\[])-?(?:nan|inf)\b')
+
+
 def read_json(payload: bytes) -> Any:
     """NaN and Infinity come through, so that the caller can refuse the one value and keep the rest."""
     check_size(payload)
@@ -115,6 +120,6 @@ def read_json(payload: bytes) -> Any:
     except (msgspec.DecodeError, UnicodeError):
         pass
     try:
-        return json.loads(payload)
+        return json.loads(_STRING_OR_BARE_NAN.sub(lambda found: found[1] or b"NaN", payload))
     except ValueError as error:
         raise Refused(f"malformed JSON: {error}") from None

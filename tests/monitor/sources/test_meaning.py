@@ -170,3 +170,24 @@ def test_what_nothing_reads_is_listed_and_logged_once(bench, caplog):
         "on gearwatch/loco-1/telemetry nothing reads oil_temp",
         "nothing reads the topic tags/kw",
     ]
+
+
+@pytest.mark.parametrize(
+    ("field", "good", "failed"),
+    [
+        ("d.p", b'{"p": 5}', b"null"),
+        ("d[0]", b"[5]", b"null"),
+        ("d.p", b'{"p": 5, "q": 192}', b'{"p": 0, "q": 24}'),
+        ("d.p", b'{"p": 5}', b'{"q": "Bad"}'),
+        ("d.p", b'{"p": 5, "nan": "a, nan"}', b'{"p":nan}'),
+        ("to_number(d)", b'"5"', b'"unavailable"'),
+    ],
+)
+def test_a_failed_reading_ends_the_hold_however_it_is_wrapped(bench, field, good, failed):
+    rig = bench(
+        '[[source]]\ntopic = "a"\ngearbox = "loco-1"\nquality_field = "q"\n'
+        f'speed = {{ field = "n", unit = "rpm" }}\npower = {{ field = "{field}", unit = "kW" }}'
+    )
+    assert rig.read("a", b'{"n": 400, "d": %s}' % good) == {"speed_rpm": 400, "power_kw": 5}
+    assert rig.read("a", b'{"n": 400, "d": %s}' % failed) == {"speed_rpm": 400, "power_kw": "missing"}
+    assert rig.read("a", {"n": 400}) == {"speed_rpm": 400}

@@ -159,3 +159,14 @@ def test_any_payload_becomes_a_fact_or_a_rejection(subject, payload):
     batch = decode(subject, payload)
     assert batch or payload == b"[]"
     assert all((each.reason + each.payload).isprintable() for each in batch.rejections)
+
+
+@pytest.mark.parametrize("field", ["speed_rpm", "power_kw", "oil_temperature_c"])
+def test_a_well_logs_marker_is_missing_here_too(field):
+    values, reasons = read(GOOD | {field: -999.25})
+    assert (values, reasons) == ({"speed_rpm": 400, "power_kw": 670, field: MISSING}, "")
+
+
+def test_a_failed_wear_sensor_spares_the_load():
+    values, reasons = read(GOOD | {"gear": WHEEL, "wear_mm": "n/a"})
+    assert (values, reasons) == ({"speed_rpm": 400, "power_kw": 670}, "wear_mm is not a number")
