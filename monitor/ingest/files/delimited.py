@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import partial
+from itertools import takewhile
 from typing import Any
 
 from monitor.errors import GearwatchError, UsageError
@@ -79,5 +80,6 @@ def _swallows_rows(row: Row, separator: str) -> bool:
     own, *others = (line.split(separator) for line in separator.join(row).split("\n"))
     forms = [form_of([cell]) for cell in own]
     at = min(range(len(own)), key=lambda at: (not forms[at], forms[at] == "number"))
-    cells = [line[at] for line in others if forms[at] and len(line) >= max(at + 1, len(own) - 1, 2)]
-    return any(form_of([cell]) and cell[:1].isalpha() == own[at][:1].isalpha() for cell in cells)
+    after_note = set(takewhile(lambda cell: "\n" not in cell, reversed(row)) if own[at] in row else ())
+    cells = {line[at] for line in others if forms[at] and len(line) >= max(at + 1, len(own) - 1, 2)}
+    return any(form_of([cell]) and cell[0].isalpha() == own[at][0].isalpha() for cell in cells - after_note)

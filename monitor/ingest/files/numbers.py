@@ -33,8 +33,7 @@ class NumberColumn:
         self._role, self._name, self._mapping, self._proved = role, mapping.name(role), mapping, True
         scaling = (OURS, OURS, None) if as_written else find_scaling(role, mapping)
         self._to_ours, self._stated, self._units_at = scaling
-        given = mapping.options.missing
-        self._markers = Markers([*given, *(marker.replace(",", ".") for marker in given)])
+        self._markers = Markers(each.replace(",", mark) for each in mapping.options.missing for mark in ",.")
         self._mark = mapping.options.decimal or self._find_mark()
         if self._mark == ",":
             mapping.summary.say("numbers: with a decimal comma")

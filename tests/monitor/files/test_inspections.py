@@ -163,3 +163,10 @@ def test_a_note_of_several_lines_and_a_stray_quote(read):
     for end in ("", '2026-05-13,wheel,0.4,gauge 5"\n'):
         with pytest.raises(GearwatchError, match="line 2 has a quote"):
             read(f'{header}2026-03-13,wheel,0.2,"chipped\n{later}{end}')
+
+
+@pytest.mark.parametrize("note", ["pits\nsee photo", "pits\nsee photo, left side", "a\nb, c, d\ne, f"])
+def test_an_export_with_a_note_of_several_lines_imports_back(site, note):
+    site.run("inspect", "loco-1", "traction.wheel", "--wear-mm", 0.3, "--note", note)
+    done = site.load(site.run("history", "loco-1", "--of", "inspections", "--csv").stdout)
+    assert (done["rows"], done["repeated"]) == (1, 1)
