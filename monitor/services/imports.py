@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
+from models.arrays import Mask
 from monitor.domain.facts import Records
 from monitor.engine.refresh import catch_up
 from monitor.errors import UsageError
-from monitor.ingest.files.dates import Mask
 from monitor.ingest.files.run import FileReading
 from monitor.ingest.files.summary import Entry, Samples
 from monitor.store import imports

@@ -7,9 +7,9 @@ first are undone, and until then neither hold back retention nor make the import
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
 from sqlalchemy import Connection, func, select, tuple_
 
+from models.arrays import Mask
 from monitor.domain.channels import LAST_LOAD_KIND
 from monitor.domain.facts import Records
 from monitor.errors import UsageError, printable
@@ -18,7 +18,6 @@ from monitor.store.database import Database
 from monitor.store.tables import imports, sample_blocks
 from monitor.times import HOUR_US, floor_hour, iso, now_us
 
-Flags = NDArray[np.bool_]
 _blocks = sample_blocks.c
 
 
@@ -51,7 +50,7 @@ class Import:
             else:
                 connection.execute(imports.update().filter_by(id=self.id).values(state="done"))
 
-    def add_records(self, gearbox: str, records: Records, counted: Flags | bool = True) -> Counts:
+    def add_records(self, gearbox: str, records: Records, counted: Mask | bool = True) -> Counts:
         """All are stored, but only those marked are counted."""
         if not len(records):
             return Counts()
@@ -83,7 +82,7 @@ class Import:
         connection.execute(imports.update().filter_by(id=self.id).values(rows=imports.c.rows + rows))
 
 
-def compare(stored: Records, records: Records) -> tuple[Flags, int]:
+def compare(stored: Records, records: Records) -> tuple[Mask, int]:
     """Which records tell something new of their time, and how many have another value than it has."""
     both = np.concatenate([stored, records])
     if (np.diff(both["time_us"]) > 0).all():

@@ -5,26 +5,13 @@ from dataclasses import dataclass, field
 from monitor.errors import UsageError
 from monitor.ingest.files.dates import form_of
 from monitor.ingest.files.names import is_measured, listing, named_index, plain, role_of, squeezed, word_set
-from monitor.ingest.files.options import (
-    CONDITION_ROLES,
-    GAUGES,
-    METERS,
-    NUMBER_FIELDS,
-    WORD_ROLES,
-    Options,
-    column_flag,
-)
+from monitor.ingest.files.options import GAUGES, METERS, NUMBER_FIELDS, SHEETS, SPARE, Options, column_flag
 from monitor.ingest.files.summary import ImportSummary
 from monitor.ingest.files.table import Table
 
 ACTIONS = dict.fromkeys(("replace", "replaced", "replacement", "renewed", "fitted", "замена"), "replace")
 ACTIONS |= dict.fromkeys(("flip", "flipped", "turned", "reversed"), "flip")
 MEASURES = ("wear", "thickness", "span", "over_pins", "chord", "backlash", "pitted", "pitting")
-_SHEET_ROLES = {
-    "inspections": ("gear", *GAUGES, *(role for role in WORD_ROLES if role != "action")),
-    "replacements": ("gear", "action", "serial", "wear", "wear_in", "note", "withdrawn"),
-    "meters": ("withdrawn",),
-}
 # What gearwatch exports beside these was worked out, and must not come back as if it had been measured.
 _COMPUTED = {"model_wear_mm", "remaining_hours_p05", "unobserved_hours"}
 _FITTED = {"replaced", "replacement", "fitted"}
@@ -69,7 +56,7 @@ def infer_mapping(table: Table, options: Options) -> FileMapping:
         found["chord"] = found.pop("thickness")
     mapping.time = time or _usual_time(table, found.get("time", []))
     mapping.kind = options.kind or _kind(mapping, found)
-    roles = {*(_SHEET_ROLES.get(mapping.kind) or _telemetry_roles(mapping, found)), *METERS, "gearbox"}
+    roles = {*(SHEETS.get(mapping.kind) or _telemetry_roles(mapping, found)), *METERS, "gearbox"}
     for role in columns.keys() - roles - {"gear"}:
         raise UsageError(f"the file is read as {mapping.kind}, which have no {role}; --kind changes that")
     for role in filter(roles.__contains__, found):
@@ -115,7 +102,7 @@ def _telemetry_roles(mapping: FileMapping, found: Found) -> list[str]:
         raise UsageError(f"name the columns with {' and '.join(flags)}{other}. {listing(table.header)}")
     # A bare "Gear" beside a load is a gear lever's position.
     has_sensor = "wear" in named or ("wear" in found and bool("gear" in found or options.gear))
-    return ["speed", *loads, *CONDITION_ROLES, *["wear", "gear"] * has_sensor]
+    return ["speed", *loads, *SPARE, *["wear", "gear"] * has_sensor]
 
 
 def _payload_named(table: Table, role: str, candidates: list[int]) -> list[int]:
@@ -129,7 +116,7 @@ def _choose(role: str, candidates: list[int], mapping: FileMapping) -> None:
     doubt = f"several columns could be the {role}: {names}; pick with {column_flag(role)}"
     if len(best) == 1 or role == "note":
         mapping.columns[role] = best[0]
-    elif role in (*CONDITION_ROLES, *METERS) and mapping.kind != "meters":
+    elif role in SPARE and mapping.kind != "meters":
         mapping.summary.warn(f"not read, as {doubt}")
     elif not (role == "gearbox" and mapping.options.gearbox):
         raise UsageError(doubt)

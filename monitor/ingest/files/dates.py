@@ -11,14 +11,11 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
+from models.arrays import Ints, Mask
 from monitor.domain.clock_trust import is_ahead
 from monitor.errors import UsageError
 from monitor.times import DAY_US, SECOND_US
-
-Ints = NDArray[np.int64]
-Mask = NDArray[np.bool_]
 
 ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 MIXED_ORDERS = "some dates have the day first and some the month, as in {!r}; --date-order takes one kind"

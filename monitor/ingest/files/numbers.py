@@ -12,7 +12,7 @@ from monitor.errors import UsageError
 from monitor.ingest.files.columns import FileMapping
 from monitor.ingest.files.grid import NULL, Exact
 from monitor.ingest.files.names import OURS, known_unit, plain
-from monitor.ingest.files.options import CONDITION_ROLES, METERS, QUANTITIES
+from monitor.ingest.files.options import QUANTITIES, SPARE
 from monitor.ingest.files.scaling import NoUnit, find_scaling, split_unit
 from monitor.ingest.files.table import Chunk
 from monitor.ingest.mapping import LARGEST, Markers, comparable
@@ -117,7 +117,7 @@ def number_columns(mapping: FileMapping) -> dict[str, NumberColumn]:
         try:
             found[role] = NumberColumn(role, mapping)
         except NoUnit as error:
-            spare = [*CONDITION_ROLES, *METERS, *_LOADS * (columns.keys() >= set(_LOADS))]
+            spare = [*SPARE, *_LOADS * (columns.keys() >= set(_LOADS))]
             del columns[role]
             if role in mapping.options.columns or role not in spare or not columns.keys() & QUANTITIES:
                 raise

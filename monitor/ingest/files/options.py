@@ -6,7 +6,6 @@ from monitor.domain.channels import CONDITIONS, POWER, SPEED, TORQUE
 from monitor.domain.facts import Meter
 from monitor.domain.measurements import FIELDS
 
-KINDS = ("telemetry", "inspections", "replacements", "meters")
 CHANNELS = {channel.name: channel for channel in (SPEED, TORQUE, POWER, *CONDITIONS)}
 CONDITION_ROLES = [channel.name for channel in CONDITIONS]
 METERS: dict[str, Meter] = {"hour_meter": "hour_meter", "odometer": "odometer_km"}
@@ -18,6 +17,14 @@ NUMBER_FIELDS = {**{role: each.field for role, each in CHANNELS.items()}, **GAUG
 QUANTITIES = {role: channel.quantity for role, channel in CHANNELS.items()} | dict.fromkeys(GAUGES, "length")
 QUANTITIES |= {"span_teeth": "count", "pitted": "share", "hour_meter": "duration", "odometer": "distance"}
 WORD_ROLES = ("flank", "pitting", "mate", "tooth", "as_new", "serial", "action", "note", "withdrawn")
+# What telemetry can do without.
+SPARE = [*CONDITION_ROLES, *METERS]
+SHEETS = {
+    "inspections": ("gear", *GAUGES, *(role for role in WORD_ROLES if role != "action")),
+    "replacements": ("gear", "action", "serial", "wear", "wear_in", "note", "withdrawn"),
+    "meters": ("withdrawn",),
+}
+KINDS = ("telemetry", *SHEETS)
 FLAGGED_ROLES = (*CHANNELS, "wear", "thickness", *METERS)
 
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from models.arrays import Mask
 from models.design import NM_RPM_PER_KW
 from monitor.config.schema import Gearbox
 from monitor.domain.facts import POWER_KW, Records
 from monitor.errors import UsageError
 from monitor.ingest.files.columns import FileMapping
-from monitor.ingest.files.dates import Mask
 from monitor.times import SECOND_US
 
 _OVERLOAD_TIMES_RATING = 5

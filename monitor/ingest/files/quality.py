@@ -4,19 +4,19 @@ import re
 
 import numpy as np
 
+from models.arrays import Mask
 from monitor.errors import UsageError
 from monitor.ingest.files.columns import FileMapping
-from monitor.ingest.files.dates import Mask
 from monitor.ingest.files.names import named_index, plain, squeezed, word_set
 from monitor.ingest.files.table import Chunk
 from monitor.ingest.mapping import Quality
 
 _SURE = word_set("quality qual qc qualität качество dataintegrity statuscode isgood good valid validity")
 _HINTS = {"q", "status", "flag", "opc"}
-_OTHERS = _SURE | _HINTS | word_set("state code data is ua da tag value signal comm comms 1 2")
+_OTHERS = _SURE | _HINTS | word_set("state code data is ua da tag value comm comms 1 2")
 _OTHER_THINGS = word_set("oil fuel air water gps gsm")
 # Words, and numbers as only OPC has them: DA's good, and UA's uncertain and bad.
-_TELLING = re.compile(r"good|bad|uncertain|comm|ok$|(in)?valid$|192$|0x\w{8}$|-?(10[78]|21[3-6])\d{7}$")
+_TELLING = re.compile(r"good|bad|uncertain|comm\b|ok$|(in)?valid$|192$|0x\w{8}$|-?(10[78]|21[3-6])\d{7}$")
 
 
 class QualityColumn:

@@ -5,10 +5,10 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from models.arrays import Ints
 from monitor.config.schema import Config
 from monitor.errors import RefusalCode, UsageError, suggest
 from monitor.ingest.files.columns import FileMapping
-from monitor.ingest.files.dates import Ints
 from monitor.ingest.files.grid import Ragged, Row
 from monitor.ingest.files.names import plain, role_of
 from monitor.ingest.files.numbers import NumberColumn
@@ -17,10 +17,7 @@ from monitor.ingest.files.timestamps import TimeColumns
 from monitor.ingest.files.zones import unfold
 
 _UNFOLDED = "the hour that came twice when the clocks went back: placed by the rows' order"
-_NOT_UNFOLDED = (
-    "the rows' order does not tell the two passes of the hour when the clocks went back; "
-    "a time counts for the first pass, and its repeat for the second"
-)
+_NOT_UNFOLDED = "the rows' order does not tell the two passes of the hour when the clocks went back"
 
 
 class Screen:

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
+from models.arrays import Ints, Mask
 from monitor.config.schema import Config
 from monitor.domain.clock_trust import is_ahead
 from monitor.domain.facts import MISSING, RECORD, Event
 from monitor.errors import GearwatchError, Refused, UsageError
 from monitor.ingest.files.columns import infer_mapping
-from monitor.ingest.files.dates import Ints, Mask
 from monitor.ingest.files.grid import Ragged
 from monitor.ingest.files.numbers import number_columns
 from monitor.ingest.files.options import CONDITION_ROLES, GAUGES, METERS, Options, column_flag

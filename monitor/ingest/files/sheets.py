@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from models.arrays import Floats
+from models.arrays import Floats, Mask
 from monitor.domain.facts import FLANKS, Inspection, Maintenance
 from monitor.errors import Refused, UsageError, suggest
 from monitor.ingest.files.columns import ACTIONS, MEASURES, FileMapping
-from monitor.ingest.files.dates import Mask
 from monitor.ingest.files.grid import Row
 from monitor.ingest.files.names import plain
 from monitor.ingest.files.options import METERS, NUMBER_FIELDS, WORD_ROLES

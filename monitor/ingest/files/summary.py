@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from models.arrays import Ints, Mask
 from monitor.domain.facts import Inspection, Maintenance, MeterReading, Records
 from monitor.errors import RefusalCode
-from monitor.ingest.files.dates import Ints, Mask
 
 _KEPT_REASONS = 30
 _PARTICULARS = re.compile(r"'.*'|\".*\"|(?<= )[-+]?(\d\S*|inf)")

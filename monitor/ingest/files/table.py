@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from models.arrays import Ints
 from monitor.errors import GearwatchError, UsageError
-from monitor.ingest.files.dates import Ints, form_of
+from monitor.ingest.files.dates import form_of
 from monitor.ingest.files.formats import grids_of
 from monitor.ingest.files.grid import NO_ROW, Grid, Ragged, Row
 from monitor.ingest.files.names import plain, role_of

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from models.arrays import Floats
+from models.arrays import Floats, Ints, Mask
 from monitor.domain.facts import MISSING
 from monitor.errors import UsageError
 from monitor.ingest.files.columns import FileMapping
-from monitor.ingest.files.dates import Ints, Mask
 from monitor.ingest.files.names import word_set
 from monitor.ingest.files.options import CHANNELS
 from monitor.ingest.files.plausibility import Plausibility

@@ -6,12 +6,12 @@ from datetime import tzinfo
 
 import numpy as np
 
-from models.arrays import Floats
+from models.arrays import Floats, Ints, Mask
 from monitor.domain.clock_trust import EARLIEST_US, latest_us
 from monitor.errors import UsageError
 from monitor.ingest.files import dates
 from monitor.ingest.files.columns import FileMapping
-from monitor.ingest.files.dates import Ints, Mask, Shaped, by_shape, form_of, midnight_us
+from monitor.ingest.files.dates import Shaped, by_shape, form_of, midnight_us
 from monitor.ingest.files.names import TIME_UNITS_US, words
 from monitor.ingest.files.table import Chunk
 from monitor.ingest.files.zones import abbreviation_us, find_zone, to_utc

@@ -6,8 +6,8 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 
+from models.arrays import Ints
 from monitor.errors import UsageError
-from monitor.ingest.files.dates import Ints
 from monitor.ingest.files.table import Table
 from monitor.times import DAY_US, HOUR_US, SECOND_US, to_datetime
 

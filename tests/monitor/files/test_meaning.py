@@ -44,6 +44,8 @@ def test_a_loggers_count_of_rows_is_no_value(read):
         ("Status", ("OK", "Comm Fail"), LOST),
         ("Signal quality", ("192", "0"), LOST),
         ("Status", ("Running", "Stopped"), (0, 0)),
+        ("Signal quality", ("78", "81"), (0, 0)),
+        ("Status", ("Commissioning", "Stopped"), (0, 0)),
         ("GPS quality", ("2", "5"), (0, 0)),
         ("Oil quality", ("Good", "Bad"), (0, 0)),
         ("Status", ("true", "false"), (0, 0)),
