@@ -10,6 +10,7 @@ STALLED_FACTOR = 5.0  # below a cautious expectation
 NOISE_SIGMAS = 6.0
 FASTEST_RATE = 5.0  # times the usual rate: what a part with little history may be expected to reach
 ABSURD_RATE = 25.0  # times the usual rate, for the first reading of a new part
+DEEP_FALL = 0.4  # of the limit: a fall this deep is wild if it halves the level
 RUNNING_IN = 0.3  # of the limit: what a new part may lose at once
 
 Point = tuple[float, float, float]  # usage, wear, and the margin for gauge noise
@@ -37,7 +38,9 @@ def screen(
     for index, point in enumerate(points):
         if not believed:
             fits = _can_be_first(point, usual_rate if starts_new else None, widening)
-        elif _too_low(points[believed[-1]], point, usual_rate):
+        elif _too_low(points[believed[-1]], point, usual_rate) or (
+            waiting and _stays_down(points[believed[-1]], points[waiting[-1]], point, usual_rate)
+        ):
             fits = False
         else:
             # Two levels are consulted, so that one low reading does not make a sound one look wild.
@@ -45,7 +48,8 @@ def screen(
                 points[believed[-2:][0]], point, usual_rate
             )
         if not fits and waiting and _agrees(points[waiting[-1]], point, usual_rate):
-            standing = [i for i in believed if not _falls(points[i], point)]
+            fell = believed and _falls(points[believed[-1]], low := points[waiting[-1]])
+            standing = [i for i in believed if not fell or points[i][1] <= low[1] + low[2]]
             if len(believed) - len(standing) > 1:
                 standing, origin = [], points[believed[-1]][0]
             believed = sorted(standing + [i for i in waiting if _agrees(points[i], point, usual_rate)])
@@ -92,7 +96,13 @@ def _too_high(before: Point, after: Point, usual_rate: float | None) -> bool:
 
 
 def _falls(before: Point, after: Point) -> bool:
-    return after[1] < before[1] / WILD_FACTOR and after[1] < before[1] - max(before[2], after[2])
+    factor = 2.0 if before[1] - after[1] > DEEP_FALL else WILD_FACTOR
+    return after[1] < before[1] / factor and after[1] < before[1] - max(before[2], after[2])
+
+
+def _stays_down(before: Point, doubted: Point, after: Point, usual_rate: float | None) -> bool:
+    """A renewed part may have worn a good way by its second reading."""
+    return _falls(before, doubted) and after[1] < before[1] / 1.5 and _agrees(doubted, after, usual_rate)
 
 
 def _too_low(before: Point, after: Point, usual_rate: float | None) -> bool:

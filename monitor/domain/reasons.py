@@ -34,10 +34,11 @@ BASES: dict[Basis, str] = {
 }
 
 # `doubted` is of the last reading, until a later one tells a slip from a new meter.
-MeterVerdict = Literal["mistyped", "wrapped", "replaced", "doubted"]
+MeterVerdict = Literal["mistyped", "wrapped", "replaced", "stuck", "doubted"]
 METER_VERDICTS: dict[MeterVerdict, str] = {
     "mistyped": "does not fit its neighbours, and is taken as mistyped",
     "wrapped": "shows that the meter wrapped round",
     "replaced": "is taken to be of a new meter, so the running just before it is assumed",
+    "stuck": "has not moved though the gearbox ran, so the running before it is assumed",
     "doubted": "does not follow from the one before, and is not used",
 }

@@ -172,9 +172,12 @@ def newest_spans(connection: Connection, gearbox: str, most: int) -> list[tuple[
     ]
 
 
-def first_with_samples(connection: Connection, gearbox: str, hours: int) -> list[DutyHour]:
-    """At least the first so many clock hours that have telemetry, where there are as many."""
-    seen = (_c.gearbox == gearbox, (_c.samples > 0) | (_c.operating_s > 0))
+def first_in_service(connection: Connection, gearbox: str, hours: int) -> list[DutyHour]:
+    """From its first running on, at least so many clock hours with telemetry, where there are as many."""
+    ran = select(_c.start_us).where(_c.gearbox == gearbox, _c.operating_s > 0).order_by(_c.start_us).limit(1)
+    if (first_us := connection.scalar(ran)) is None:
+        return []
+    seen = (_c.gearbox == gearbox, (_c.start_us >= first_us) & ((_c.samples > 0) | (_c.operating_s > 0)))
     starts = select((_c.start_us - _c.start_us % HOUR_US).label("hour_us")).where(*seen).distinct()
     last_us = connection.scalar(starts.order_by("hour_us").offset(hours - 1).limit(1)) or FOREVER_US
     statement = _rows.where(seen[1], _c.start_us < last_us + HOUR_US).order_by(_c.start_us)

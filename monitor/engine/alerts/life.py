@@ -9,6 +9,7 @@ from monitor.engine.alerts.levels import CRITICAL, MARGIN, WARNING, Condition, l
 from monitor.engine.wear import usage
 from monitor.engine.wear.assessment import Assessment, GearOutlook, is_law_a_guess
 from monitor.engine.wear.clock import is_unobserved
+from monitor.engine.wear.other_limits import READ_LIMITS
 from monitor.times import DAY_US, HOUR_US, now_us
 
 _LIFE_MARGIN = 1.25
@@ -19,7 +20,8 @@ _REVIEW_EVERY_US = 6 * HOUR_US
 
 def life_conditions(assessment: Assessment, outlook: GearOutlook, silent: bool) -> Iterator[Condition]:
     """`silent` is that a running daemon hears nothing of the gearbox."""
-    most = WARNING if is_law_a_guess(outlook.model) and not outlook.state.calibrated else CRITICAL
+    measured = outlook.state.calibrated or outlook.state.limited_by in READ_LIMITS
+    most = WARNING if is_law_a_guess(outlook.model) and not measured else CRITICAL
     for each in (_remaining_life(assessment, outlook, silent), *_wear(outlook)):
         yield each._replace(raises=min(each.raises, most), holds=min(each.holds, most))
 

@@ -21,7 +21,7 @@ from monitor.engine.wear.estimates import Series
 from monitor.engine.wear.history import HIGHEST_SAFETY
 from monitor.engine.wear.integrator import new_wear_state
 from monitor.engine.wear.metered import km_per_input_turn
-from monitor.engine.wear.other_limits import other_limits
+from monitor.engine.wear.other_limits import READ_LIMITS, other_limits
 from monitor.engine.wear.premises import Premises, without_facts
 from monitor.engine.wear.state import Counters, FlankReading, Life, WearState
 from monitor.times import HOUR_US, iso, to_datetime
@@ -167,7 +167,7 @@ def _assess_gear(
     doubted, set_aside = visits.doubted_readings(life, curves)
     rate_change = max((flank.estimate.rate_change or 0 for flank in curves.flanks), default=0) or None
     wait_hours, reason = visits.next_visit(life, curves, dated.p05, bool(doubted), bool(rate_change))
-    unseen = life.unseen_s > _MOSTLY_UNSEEN * life.counters.running_s
+    unseen = life.undated_s > _MOSTLY_UNSEEN * life.counters.running_s and ends.limited_by not in READ_LIMITS
     state = GearState(
         id=gear.id,
         model_wear_mm=_tidy(float(model_mm.max())),

@@ -27,6 +27,9 @@ KNOWN_AFTER_S, LOAD_KNOWN_AFTER_S = 7 * 86400, 24 * 3600
 # How far off the share of time spent running may be, as the log of a ratio.
 _SHARE_DOUBT: dict[Basis, float] = {"habit": 0.1, "hours_per_day": 0.2, "sisters": 0.3, "guess": 0.5}
 _IDLE_FLANK_SHARE = 0.05
+PARKED_AFTER_US = 14 * DAY_US
+# Less running than this is a trial, and a standstill of over a long weekend after it is no habit.
+_TRIAL_S, _WEEKEND_S = 4 * 3600, 4 * 86400
 
 
 class Seen(msgspec.Struct, frozen=True):
@@ -41,6 +44,8 @@ class Seen(msgspec.Struct, frozen=True):
     until_us: int = 0
     # No earlier than this can the next step be complete. None after the last.
     next_step_us: int | None = 0
+    # The last hour that was counted towards that step.
+    counted_us: int = 0
     # An engine's hour meter counts idling too.
     running_per_meter_hour: float = 1.0
     metered_s: float = 0.0
@@ -68,30 +73,39 @@ def _unpacked(exposure: bytes, model: GearboxModel) -> Floats:
 
 
 def learn(hours: Sequence[DutyHour], settings: GearboxSettings, gears: int) -> Seen:
-    """From the gearbox's first hours that have telemetry, of which the last may still grow."""
+    """From the gearbox's first hours in service, of which the last may still grow.
+
+    A stay in the shop, where loggers are fitted, says nothing of the years before.
+    """
     starts = sorted({hour.start_us // HOUR_US for hour in hours})
     done = max((step for step in STEPS_HOURS if step < len(starts)), default=0)
     coming = next((step for step in STEPS_HOURS if step > done), None)
     next_us = (max(starts, default=0) + coming + 1 - len(starts)) * HOUR_US if coming else None
     if not done:
-        return Seen(next_step_us=next_us)
+        return Seen(next_step_us=next_us, counted_us=max(starts, default=0) * HOUR_US)
     taken = [hour for hour in hours if hour.start_us // HOUR_US < starts[done]]
-    seen_s = 0.0
+    seen_s = running_s = idle_s = 0.0
     for hour, following in zip(taken, hours[1:], strict=False):
+        if hour.operating_s > 0:
+            seen_s += idle_s * (
+                idle_s <= (_WEEKEND_S if running_s < _TRIAL_S else PARKED_AFTER_US / SECOND_US)
+            )
+            running_s, idle_s = running_s + hour.operating_s - hour.detail.unusable_s, 0.0
         silence_us = following.begin_us - hour.end_us
         stood = not hour.detail.carry.running and silence_us <= settings.unobserved_after_days * DAY_US
-        seen_s += (
-            hour.end_us - hour.begin_us + silence_us * (stood or settings.silence_means_off)
-        ) / SECOND_US
-        seen_s -= hour.unobserved_s * (not settings.silence_means_off)
+        idle_s += silence_us * (stood or settings.silence_means_off) / SECOND_US
+        lost_s = hour.unobserved_s * (not settings.silence_means_off)
+        seen_s += hour.operating_s
+        idle_s += (hour.end_us - hour.begin_us) / SECOND_US - lost_s - hour.operating_s
     return Seen(
-        seen_s=seen_s,
-        running_s=sum(hour.operating_s - hour.detail.unusable_s for hour in taken),
+        seen_s=seen_s + idle_s * (idle_s <= _WEEKEND_S),
+        running_s=running_s,
         turns=sum(hour.revolutions for hour in taken),
         exposure=pack_exposure(unpack_exposure(taken, gears).sum(axis=0)),
         from_us=taken[0].begin_us,
         until_us=hours[len(taken)].begin_us,
         next_step_us=next_us,
+        counted_us=starts[-1] * HOUR_US,
     )
 
 

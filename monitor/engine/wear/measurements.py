@@ -14,6 +14,7 @@ from monitor.domain.measurements import METHODS, Measurement
 from monitor.engine.wear import estimates, readings
 from monitor.engine.wear.premises import Premises
 from monitor.engine.wear.state import FlankReading, Life, WearState
+from monitor.times import DAY_US
 
 # The error in sharing backlash between two gears, as a part of the lesser share.
 _SHARING_DOUBT = 0.15
@@ -33,13 +34,17 @@ def add_inspection(
 ) -> None:
     life, gear = state.lives[index], model.gears[index]
     baselines = premises.part(gear.id, life.fitted_us).baselines
+    just_fitted = inspection.time_us - (life.fitted_us or 0) < DAY_US and not any(life.points)
+    if just_fitted and inspection.serial and inspection.measurements and not inspection.as_new:
+        # Said to be of this very part, it shows how worn that went in.
+        life.starts_new = False
     for measurement in inspection.measurements:
         target = METHODS[measurement.method].target
         if target == "mesh":
             if in_mesh:
                 _add_backlash(state, model, index, inspection, measurement.value, premises)
         elif target == "gear":
-            _add_pitted_area(state, index, measurement.value)
+            _add_pitted_area(state, index, inspection, measurement.value)
         elif not inspection.as_new or (
             not any(life.points) and state.clock[index].max() <= _STILL_NEW * gear.end_depth_mm
         ):
@@ -70,11 +75,17 @@ def _both_mm(state: WearState, index: int) -> float:
     return float(state.clock[index].max(axis=1).sum())
 
 
-def _reading(state: WearState, index: int, inspection: Inspection) -> FlankReading:
-    """All but the flank's clock and its wear."""
+def _note_measured(state: WearState, index: int, inspection: Inspection) -> Life:
+    """Its dates count from here."""
     forget_unseen_past(state, index)
     life = state.lives[index]
     life.known_at_us, life.trail = max(inspection.time_us, life.known_at_us or 0), []
+    return life
+
+
+def _reading(state: WearState, index: int, inspection: Inspection) -> FlankReading:
+    """All but the flank's clock and its wear."""
+    life = _note_measured(state, index, inspection)
     return FlankReading(
         inspection.time_us, 0.0, 0.0, inspection.sigma_mm, inspection.id, life.counters, inspection.tooth
     )
@@ -115,9 +126,9 @@ def _add_wear(
     readings.add_thinning(life, gear, state.clock[index].max(axis=1), reading)
 
 
-def _add_pitted_area(state: WearState, index: int, pitted_pct: float) -> None:
+def _add_pitted_area(state: WearState, index: int, inspection: Inspection, pitted_pct: float) -> None:
     if pitted_pct > 0:
-        forget_unseen_past(state, index)
+        _note_measured(state, index, inspection)
         _add_worst(state.lives[index].pitted_pct, _both_mm(state, index), pitted_pct)
 
 
@@ -150,8 +161,7 @@ def _add_backlash(
         return
     baselines = [each for each in premises.backlash_baselines if mesh_of(each) == mesh]
     for at, mate in (pair, pair[::-1]):
-        forget_unseen_past(state, at)
-        series = state.lives[at].backlash_mm.setdefault(model.gear_ids[mate], [])
+        series = _note_measured(state, at, inspection).backlash_mm.setdefault(model.gear_ids[mate], [])
         if not (inspection.as_new and series):
             _add_worst(series, _both_mm(state, at), value_mm)
         state.lives[at].lacks_baseline = not baselines

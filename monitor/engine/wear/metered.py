@@ -1,21 +1,28 @@
 """The running that a gearbox's meters show and its telemetry does not."""
 
 import math
+from collections.abc import Hashable, Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
+from models.train.gear import GearModel
+from models.train.gearbox import build_model
 from monitor.config.schema import Gearbox
-from monitor.domain.facts import Meter, MeterReading
+from monitor.domain.facts import Inspection, Meter, MeterReading
+from monitor.domain.measurements import METHODS
 from monitor.engine.wear.habit import Habit
 from monitor.engine.wear.meters import NEIGHBOURS, Advance, MeterFault, Span, advances
-from monitor.store import Connection, duty, meters
-from monitor.times import SECOND_US
+from monitor.store import Connection, duty, events, meters
+from monitor.times import DAY_US, SECOND_US
 
 # An odometer that moves faster than this many times the rated speed, day and night, is misread.
 _FASTEST_TIMES_RATING = 5
 # Kilometres become hours at the usual speed, which may be too low: wear goes by the turns.
 _MOST_ODOMETER_SHARE = 3.0
+# What belies a meter that stood still for so long: running, or wear as a share of the limit.
+_STUCK_AFTER_US, _STUCK_RUNNING_S, _STUCK_WEAR = 7 * DAY_US, 12 * 3600, 0.06
 
 
 class Metered(NamedTuple):
@@ -54,8 +61,44 @@ def load_metered(
         metered.readings.extend(readings)
         metered.faults.extend(faults)
         if found := [each for each in found if each.to_us > from_us and each.from_us < to_us]:
-            metered.spans.append(_spans(connection, gearbox, habit, meter, found))
+            stuck_us = {each.to_us for each in found if _is_stuck(connection, gearbox, each)}
+            metered.faults.extend(MeterFault(each, "stuck") for each in readings if each.time_us in stuck_us)
+            spans = _spans(connection, gearbox, habit, meter, found)
+            metered.spans.append([each for each in spans if each.to_us not in stuck_us])
     return metered
+
+
+def _is_stuck(connection: Connection, gearbox: Gearbox, advance: Advance) -> bool:
+    """It stood still, while telemetry shows running or a gear's readings rose."""
+    from_us, to_us, amount = advance
+    if amount or to_us - from_us < _STUCK_AFTER_US:
+        return False
+    begin_us, end_us, _, operating_s, _ = duty.totals(connection, gearbox.id, from_us, to_us)
+    if operating_s[(begin_us >= from_us + DAY_US) & (end_us <= to_us - DAY_US)].sum() > _STUCK_RUNNING_S:
+        return True
+    gears = {gear.id: gear for gear in build_model(gearbox.design).gears}
+    first: dict[Hashable, tuple[int, float]] = {}
+    for event in events.load(connection, gearbox.id, from_us, to_us + 1):
+        if not isinstance(event, Inspection):
+            first = {}
+        elif gear := gears.get(event.gear):
+            for depth_mm, method in _depths_mm(gear, event):
+                key = gear.id, event.serial, event.flank, method
+                then_us, then_mm = first.get(key, (event.time_us, depth_mm))
+                if event.time_us - then_us < _STUCK_AFTER_US:
+                    first[key] = then_us, max(then_mm, depth_mm)
+                elif depth_mm - then_mm > _STUCK_WEAR * gear.end_depth_mm:
+                    return True
+    return False
+
+
+def _depths_mm(gear: GearModel, reading: Inspection) -> Iterator[tuple[float, str]]:
+    for method, value, setting in reading.measurements:
+        if METHODS[method].target == "flank":
+            yield value, method
+        elif METHODS[method].target not in ("mesh", "gear"):
+            with suppress(ValueError):
+                yield gear.thinning_mm(method, value, setting) * gear.depth_per_thinning, method
 
 
 def _spans(

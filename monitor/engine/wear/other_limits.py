@@ -14,6 +14,7 @@ from monitor.engine.wear import estimates
 from monitor.engine.wear.curves import Curves
 from monitor.engine.wear.state import Life
 
+READ_LIMITS: tuple[Limit, ...] = ("backlash", "pitted_area")
 # Pits that are seen for the first time are taken to have begun no longer ago than this.
 _PITS_BEGAN_HOURS = 2000.0
 _RATE_HOURS = 1000.0

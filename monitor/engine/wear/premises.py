@@ -91,7 +91,8 @@ def save(connection: Connection, gearbox: str, premises: Premises) -> None:
 
 
 def for_sisters(premises: Premises) -> Seen | None:
-    return replace(premises.seen, next_step_us=None) if habit.teaches_sisters(premises.seen) else None
+    seen = replace(premises.seen, next_step_us=None, counted_us=0)
+    return seen if habit.teaches_sisters(seen) else None
 
 
 def without_facts(gearbox: Gearbox) -> Premises:
@@ -161,9 +162,11 @@ def _with_first_meters(connection: Connection, gearbox: Gearbox, seen: Seen, whi
     for meter in sorted(which):
         readings = meters.load(connection, gearbox.id, meter, 0, 0, _FIRST_METER_READINGS)
         found, _ = meter_advances(gearbox, meter, readings)
-        # Readings minutes apart say nothing that telemetry does not.
-        if found := [each for each in found if each.to_us - each.from_us >= DAY_US]:
-            amount = sum(each.amount for each in found)
+        # Readings minutes apart say nothing that telemetry does not, and a meter at rest nothing of a habit.
+        found = [each for each in found if each.to_us - each.from_us >= DAY_US and each.amount]
+        amount = sum(each.amount for each in found)
+        per_second = 1 if meter == "hour_meter" else gearbox.design.rated_speed_rpm / 60
+        if amount >= habit.LOAD_KNOWN_AFTER_S * per_second:
             return replace(
                 seen,
                 metered_s=sum(each.to_us - each.from_us for each in found) / SECOND_US,
@@ -179,11 +182,13 @@ def may_learn_more(connection: Connection, gearbox: Gearbox, seen: Seen, changed
         return True
     if seen.next_step_us is None or changed_us == FOREVER_US:
         return False
-    return any(begin_us >= seen.next_step_us for begin_us, _ in duty.newest_spans(connection, gearbox.id, 1))
+    # Hours that come late count towards the next step too.
+    newest = duty.newest_spans(connection, gearbox.id, 1)
+    return changed_us < seen.counted_us or any(begin_us >= seen.next_step_us for begin_us, _ in newest)
 
 
 def with_telemetry(connection: Connection, gearbox: Gearbox, known: Premises) -> Premises:
-    hours = duty.first_with_samples(connection, gearbox.id, habit.STEPS_HOURS[-1] + 1)
+    hours = duty.first_in_service(connection, gearbox.id, habit.STEPS_HOURS[-1] + 1)
     seen = habit.learn(
         [redesigned(hour, gearbox.design) for hour in hours], gearbox.settings, len(gearbox.design.gear_ids)
     )

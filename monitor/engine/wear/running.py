@@ -157,9 +157,9 @@ def _count_assumed(life: Life, steps: list[_Step], clock_mm: Floats) -> list[flo
             life.assumed_s += what.running_s
             life.guessed_s += what.running_s * (not what.metered)
             life.doubt_mm += grown_mm * (_METERED_DOUBT if what.metered else _GUESSED_DOUBT)
-            life.unseen_s += what.running_s * (
-                before_telemetry and life.fitted_us is None and not life.is_measured
-            )
+            if before_telemetry and life.fitted_us is None:
+                life.undated_s += what.running_s
+                life.unseen_s += what.running_s * (not life.is_measured)
             trail = trail[::2] if len(trail) > _MOST_WAYPOINTS else trail
             life.trail = (
                 [] if what.metered else [*trail, Waypoint(life.assumed_s, life.doubt_mm, tuple(after))]

@@ -61,7 +61,8 @@ class Life(msgspec.Struct):
     assumed_s: float = 0.0
     guessed_s: float = 0.0
     doubt_mm: float = 0.0
-    # Running that is assumed from before both telemetry and any record of this part.
+    # Running that is assumed from before telemetry, with no date of fitting; and of that, before any reading.
+    undated_s: float = 0.0
     unseen_s: float = 0.0
     # Its own last reading or change, and its way through the silence since.
     known_at_us: int | None = None

@@ -6,17 +6,16 @@ import numpy as np
 
 from models.arrays import WEAR, Floats
 from models.train.gearbox import GearboxModel
-from monitor.engine.wear.habit import KNOWN_AFTER_S, LOAD_KNOWN_AFTER_S, Habit
+from monitor.engine.wear.habit import KNOWN_AFTER_S, LOAD_KNOWN_AFTER_S, PARKED_AFTER_US, Habit
 from monitor.engine.wear.state import WearState
 from monitor.store.duty import DutyHour
-from monitor.times import DAY_US, SECOND_US
+from monitor.times import SECOND_US
 
 # The load of this long ago, in running time, counts 1/e; and likewise utilisation, by the calendar.
 LOAD_MEMORY_S = 300 * 3600
 UTILISATION_MEMORY_S = 30 * 86400
 # Meters are read seldom, and one year is unlike the next.
 METER_MEMORY_S = 2 * 365 * 86400
-PARKED_AFTER_US = 14 * DAY_US
 
 
 def add_load(state: WearState, exposure: Floats, turns: float, seconds: float) -> None:

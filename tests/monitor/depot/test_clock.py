@@ -243,3 +243,73 @@ def test_any_order_of_a_depots_facts_gives_one_state(site, tmp_path, seed):
         query = f"SELECT * FROM {view} ORDER BY 1, 2, 3, 4"
         assert site.sql(query) == [approx(row) for row in at_once.sql(query)]
     assert gear(site.state("other"))["assumed_hours"] > 2 * YEAR / HOUR / 4
+
+
+@pytest.mark.parametrize(
+    "telemetry",
+    [
+        work(ago(days=40), 30, hours=0) + work(ago(days=10), 10),
+        work(ago(days=60), 3) + work(ago(days=57), 27, hours=0) + work(ago(days=30), 30),
+        work(ago(days=11), 1, hours=1) + work(ago(days=10), 10, hours=0),
+    ],
+    ids=["before service", "amid service", "after a trial run"],
+)
+def test_a_stay_in_the_shop_is_not_taken_for_the_habit_of_years(site, telemetry):
+    site.send("inspection", SIX_YEARS)
+    site.send("telemetry", telemetry)
+    state = site.state()
+    assert state["assumed_hours"] == approx(6 * YEAR_HOURS, rel=0.1)
+    assert life(state)["p50"] == approx(2 * YEAR_HOURS, rel=0.25) and not state["alerts"]
+
+
+def test_old_logs_that_come_after_the_first_live_sample_teach_the_habit(site):
+    site.send("inspection", SIX_YEARS)
+    site.send("telemetry", work(ago(days=1), 1, hours=6)[:1])
+    site.state()
+    site.send("telemetry", work(ago(days=31), 30, hours=6))
+    assert site.state()["assumed_hours"] == approx(3 * YEAR_HOURS, rel=0.05)
+
+
+@pytest.mark.parametrize("depths_mm", [(1, 1.4, 1.8, 0.2, 0.6, 1.0), (1.4, 1.6, 1.8, 0.7, 0.9, 1.1)])
+def test_a_change_that_nobody_recorded_is_not_taken_for_gauge_noise(site, depths_mm):
+    site.send("inspection", yearly(ago(days=1), *depths_mm))
+    state = site.state()
+    years = (2 - depths_mm[-1]) / (depths_mm[-1] - depths_mm[-2])
+    assert days_until(gear(state)["due"]["p50"]) == approx(365 * years, rel=0.3)
+    assert days_until(gear(state)["due"]["p05"]) < 365 * years < days_until(gear(state)["due"]["p95"])
+    assert "Set aside" in gear(state)["notes"][0]
+
+
+def test_a_meter_that_stands_while_the_teeth_wear_is_stuck(site):
+    hours = [1000, 4000, 7000, 10000, 10000, 10000, 10000]
+    papers = sorted(SIX_YEARS, key=lambda each: each["time"])
+    site.send("inspection", [each | {"hour_meter": at} for each, at in zip(papers, hours, strict=True)])
+    state = site.state()
+    assert state["assumed_hours"] == approx(18000, rel=0.01) and not state["alerts"]
+    assert days_until(gear(state)["due"]["p50"]) == approx(730, rel=0.25)
+    assert "has not moved" in state["notes"][-1]
+
+
+def test_a_meter_that_stands_while_telemetry_shows_running_settles_no_silence(site):
+    site.send("telemetry", work(ago(days=130), 30))
+    site.send("meter", [{"time": ago(days=days), "hour_meter": 500} for days in (130, 0)])
+    assert site.state()["assumed_hours"] == approx(100 * 12, rel=0.05)
+
+
+def test_backlash_without_a_baseline_does_not_make_a_guess_at_the_depth_an_alarm(site):
+    site.send("inspection", [reading(ago(years), backlash_mm=1 - 0.05 * years) for years in range(5)])
+    state = site.state()
+    assert gear(state)["needs_measuring"] and not state["alerts"]
+
+
+def test_a_meter_that_was_only_read_in_the_shop_is_not_taken_for_the_habit_of_years(site):
+    site.send("inspection", SIX_YEARS)
+    site.send("meter", [{"time": ago(days=11), "hour_meter": 100}, {"time": ago(days=1), "hour_meter": 102}])
+    state = site.state()
+    assert life(state)["p50"] == approx(2 * YEAR_HOURS, rel=0.25) and not state["alerts"]
+
+
+def test_dates_by_pitted_area_count_from_its_last_reading(site):
+    site.send("inspection", [reading(ago(years, 1), pitted_pct=15 - 5 * years) for years in range(3)])
+    early, likely, late = map(days_until, life(site.state(), "due").values())
+    assert 60 < early < 365 < late < 4 * 365 and likely == approx(365, rel=0.25)

@@ -117,3 +117,10 @@ def test_a_part_does_not_fit_a_gear_with_other_teeth(site):
     site.configure(FLEET + MILL + '[gearbox.mill]\ndesign = "mill"')
     said = site.cli("replace", "mill", "main.wheel", "--serial", "W1", "--time", TODAY, status=2).stderr
     assert "other teeth" in said
+
+
+def test_a_named_spare_that_is_measured_just_after_it_went_in_is_believed(site):
+    site.configure(box("loco"))
+    site.send("maintenance", change(ago(days=1), "S"))
+    site.send("inspection", reading(ago(days=1) + 3600, 1.9, serial="S"))
+    assert gear(site.state())["wear_mm"] == approx(1.9, abs=0.01)
