@@ -2,11 +2,13 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from models.strength.worn_tooth import HARMLESS_WEAR_PCT
 from models.train.gearbox import build_model
 from monitor.domain.clock_trust import is_ahead
 from monitor.domain.state import WHOLE_UNIT
-from monitor.engine.alerts.levels import CRITICAL, MARGIN, WARNING, Condition, level_of
+from monitor.engine.alerts.levels import MARGIN, WARNING, Condition, level_of
 from monitor.engine.alerts.life import life_conditions
 from monitor.engine.duty import sustained
 from monitor.engine.wear.assessment import Assessment, GearOutlook
@@ -50,7 +52,8 @@ def _silent_quantity(assessment: Assessment, lag_s: float) -> str | None:
 def _strength(outlook: GearOutlook) -> Iterator[Condition]:
     gear, life, least = outlook.state, outlook.life, outlook.model.min_bending_safety
     safety = gear.bending_safety
-    levels = (level_of(safety < least * margin, safety < min(1, least) * margin) for margin in (1, MARGIN))
+    sure = safety * gear.k_u if outlook.is_guess else safety
+    levels = (level_of(safety < least * margin, sure < min(1, least) * margin) for margin in (1, MARGIN))
     text = (
         f"The fatigue safety of {gear.id} is {safety:.2f} at its recent load, and the least "
         f"is {least:g}: a tooth may break. Lower the torque, or fit a new or stronger gear."
@@ -58,14 +61,19 @@ def _strength(outlook: GearOutlook) -> Iterator[Condition]:
     yield Condition(gear.id, "bending", next(levels), next(levels), text)
     if life.overloads:
         time_us, torque_nm = life.overloads[-1]
+        peaks_nm, at_rest = np.array([peak for _, peak in life.overloads]), np.zeros(1)
+        if_worn = outlook.is_guess and outlook.model.static_safety(peaks_nm, at_rest).min() >= 1
+        level = level_of(True, not if_worn)
         text = (
             f"A torque of {abs(torque_nm):,.0f} N·m at {iso(time_us)} was past the static strength "
-            f"of {gear.id}. Check its teeth for cracks, then acknowledge this."
+            f"of {gear.id}{', if it is as worn as guessed' * bool(if_worn)}. "
+            "Check its teeth for cracks, then acknowledge this."
         )
-        yield Condition(gear.id, "overload", CRITICAL, CRITICAL, text, tuple(at for at, _ in life.overloads))
+        yield Condition(gear.id, "overload", level, level, text, tuple(at for at, _ in life.overloads))
     if life.pitted:
         spent = any(pct >= outlook.model.gear.pitted_limit_pct for _, pct in life.pitted_pct[-1:])
-        level = level_of(True, spent or gear.relative_wear_pct > HARMLESS_WEAR_PCT)
+        worn_pct = 0.0 if outlook.is_guess else gear.relative_wear_pct
+        level = level_of(True, spent or worn_pct > HARMLESS_WEAR_PCT)
         text = (
             f"Pitting was seen on {gear.id}. Pits start cracks, so all its wear now weakens it "
             f"(K_u {gear.k_u:.2f}). "
@@ -75,7 +83,7 @@ def _strength(outlook: GearOutlook) -> Iterator[Condition]:
                 else "Inspect it more often, and plan its change."
             )
         )
-        holds = level_of(True, spent or gear.relative_wear_pct * MARGIN > HARMLESS_WEAR_PCT)
+        holds = level_of(True, spent or worn_pct * MARGIN > HARMLESS_WEAR_PCT)
         yield Condition(gear.id, "pitting", level, holds, text)
     elif wants_pitting_check(life):
         text = (

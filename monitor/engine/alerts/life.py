@@ -7,7 +7,7 @@ from models.strength.worn_tooth import HARMLESS_WEAR_PCT
 from monitor.domain.reasons import LIMITS
 from monitor.engine.alerts.levels import CRITICAL, MARGIN, WARNING, Condition, level_of
 from monitor.engine.wear import usage
-from monitor.engine.wear.assessment import Assessment, GearOutlook, is_law_a_guess
+from monitor.engine.wear.assessment import Assessment, GearOutlook
 from monitor.engine.wear.clock import is_unobserved
 from monitor.engine.wear.other_limits import READ_LIMITS
 from monitor.times import DAY_US, HOUR_US, now_us
@@ -20,8 +20,7 @@ _REVIEW_EVERY_US = 6 * HOUR_US
 
 def life_conditions(assessment: Assessment, outlook: GearOutlook, silent: bool) -> Iterator[Condition]:
     """`silent` is that a running daemon hears nothing of the gearbox."""
-    measured = outlook.state.calibrated or outlook.state.limited_by in READ_LIMITS
-    most = WARNING if is_law_a_guess(outlook.model) and not measured else CRITICAL
+    most = WARNING if outlook.is_guess and outlook.state.limited_by not in READ_LIMITS else CRITICAL
     for each in (_remaining_life(assessment, outlook, silent), *_wear(outlook)):
         yield each._replace(raises=min(each.raises, most), holds=min(each.holds, most))
 
@@ -81,14 +80,15 @@ def _remaining_life(assessment: Assessment, outlook: GearOutlook, silent: bool) 
         return max(after(0.0), min(after(since_hours), CRITICAL if silent or margin > 1 else WARNING))
 
     raises, cause = level(1, share), f"its {LIMITS[gear.limited_by]}"
+    is_guess = outlook.is_guess and gear.limited_by not in READ_LIMITS
     if life.p50 == 0:
-        text = f"{gear.id} has {'probably ' * (outlook.dated.p50 < 0)}reached {cause}."
+        text = f"{gear.id} has {'probably ' * (is_guess or outlook.dated.p50 < 0)}reached {cause}."
     else:
         by = f", by {gear.due.p05}" if gear.due.p05 else ""
         text = f"{gear.id} may reach {cause} in {life.p05:,.0f} operating hours{by} (likely {life.p50:,.0f})."
     if since_hours >= 24:
         text += f" That is as of its last data, and it may have run {since_hours:,.0f} hours since."
-    if not gear.calibrated and not outlook.life.is_measured:
+    if is_guess or not (gear.calibrated or outlook.life.is_measured):
         basis = "the model and its sister gears" if gear.sisters else "the model alone"
         text += f" This rests on {basis}: measure the gear, and have a spare ready."
     elif gear.next_inspection.code == "unobserved" or since_hours > max(hours, 24):
@@ -103,7 +103,8 @@ def _remaining_life(assessment: Assessment, outlook: GearOutlook, silent: bool) 
 
 def _wear(outlook: GearOutlook) -> Iterator[Condition]:
     gear, end_pct = outlook.state, outlook.model.thinning_limit_pct
-    act = "Replace it." if gear.calibrated else "This is the model's estimate: measure the gear now."
+    is_read = gear.calibrated and not outlook.is_guess
+    act = "Replace it." if is_read else "This is the model's estimate: measure the gear now."
     if gear.limited_by == "backlash" and gear.remaining_hours.p50 == 0:
         text = f"The backlash of {gear.id} is past its limit of {outlook.model.backlash_limit_mm:g} mm."
         yield Condition(

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from datetime import date
 
 from models.arrays import Floats
-from models.forecast.estimate import UNMEASURED_FACTOR
 from models.forecast.lifetime import Lifetime
 from models.forecast.remaining import RemainingLife, remaining_life
 from models.train.gear import GearModel
@@ -48,6 +47,7 @@ class GearOutlook:
     # The hours that its dates go by, from `from_us`. They are negative for an end that passed in a silence.
     dated: RemainingLife
     from_us: int | None
+    is_guess: bool
 
 
 @dataclass(frozen=True)
@@ -116,11 +116,6 @@ def state_when_new(gearbox: Gearbox) -> GearboxState:
     return assess(gearbox, new_wear_state(gearbox, known), known, {}).state
 
 
-def is_law_a_guess(gear: GearModel) -> bool:
-    """Its wear law has no constants that were measured on its material."""
-    return gear.rate_doubt > UNMEASURED_FACTOR
-
-
 def _urgency(gear: GearState) -> tuple[float, float]:
     life = gear.remaining_hours
     return life.p50 if gear.needs_measuring else life.p05, life.p50
@@ -179,7 +174,7 @@ def _assess_gear(
             for side, name in enumerate(FLANKS)
         },
         calibrated=calibrated,
-        needs_measuring=not calibrated and (unseen or is_law_a_guess(gear)),
+        needs_measuring=curves.is_guess or (unseen and not calibrated),
         sisters=sisters,
         unconfirmed_wear_mm=_tidy(doubted.wear_mm) if doubted else None,
         relative_wear_pct=_tidy(relative_pct),
@@ -210,9 +205,9 @@ def _assess_gear(
         operating_hours=_tidy(life.operating_s / 3600, 9),
         assumed_hours=_tidy(life.assumed_s / 3600),
         energy_kwh=_tidy(life.energy_kwh, 9),
-        notes=notes.of_gear(gear, life, calibrated, set_aside, informed),
+        notes=notes.of_gear(gear, life, curves, set_aside, informed),
     )
-    return GearOutlook(state, life, gear, wear_mm, doubted, rate_change, dated, from_us)
+    return GearOutlook(state, life, gear, wear_mm, doubted, rate_change, dated, from_us, curves.is_guess)
 
 
 def _spreads(wear_state: WearState, premises: Premises, index: int, curves: Curves) -> tuple[float, float]:

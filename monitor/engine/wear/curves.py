@@ -18,6 +18,8 @@ from monitor.engine.wear.estimates import Series
 from monitor.engine.wear.readings import flank_points
 from monitor.engine.wear.state import FlankReading, Life
 
+_PLAIN_SHARE_OF_LIMIT = 0.03
+
 
 class Curves(NamedTuple):
     """They begin when the part was last known of. So a later fact about another gear moves no date."""
@@ -30,6 +32,9 @@ class Curves(NamedTuple):
     flanks: tuple[FlankEstimate, FlankEstimate]
     # The readings that are believed, in order of time.
     believed: list[FlankReading]
+    # Under the film law: no reading backs its rate yet; and its one reading may be old wear, or fast wear.
+    is_guess: bool
+    is_old_or_fast: bool
 
     @property
     def elapsed_hours(self) -> float:
@@ -75,4 +80,20 @@ def wear_curves(
     wear_mm = wear_with_doubt(flanks, clock_mm, doubt_mm, gear.end_depth_mm)
     if not believed:
         wear_mm = unmeasured_wear(wear_mm, others, None if sisters else gear.rate_doubt)
-    return Curves(hours, len(past), clock_mm, wear_mm, flanks, believed)
+    points = [point for point in estimates.shared_points(life) if point in believed]
+    is_film, limit_mm = gear.stage_model.stage.wear_law == "film", gear.end_depth_mm
+    is_old = bool(points) and estimates.seems_worn_before(points[0], limit_mm, life.starts_new)
+    is_backed = any(2 * point.wear_mm >= limit_mm for point in believed) or _backs_the_rate(
+        points, is_old, float(clock_mm[len(past)].max()), limit_mm
+    )
+    doubts = is_film and not is_backed, is_film and is_old and len(points) == 1
+    return Curves(hours, len(past), clock_mm, wear_mm, flanks, believed, *doubts)
+
+
+def _backs_the_rate(points: list[FlankReading], is_old: bool, now_mm: float, limit_mm: float) -> bool:
+    """The readings span most of the running so far, or more wear than a gauge could miss."""
+    if not points:
+        return False
+    from_mm, worn_mm = (points[0].model_mm, points[0].wear_mm) if is_old else (0.0, 0.0)
+    span_mm, grown_mm = points[-1].model_mm - from_mm, points[-1].wear_mm - worn_mm
+    return 2 * span_mm > now_mm - from_mm or max(span_mm, grown_mm) >= _PLAIN_SHARE_OF_LIMIT * limit_mm

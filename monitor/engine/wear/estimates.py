@@ -29,12 +29,16 @@ def shared_points(life: Life) -> list[FlankReading]:
     return [list(visit)[-1] for _, visit in visits]
 
 
+def seems_worn_before(first: FlankReading, limit_mm: float, starts_new: bool) -> bool:
+    return not starts_new and first.wear_mm > ALREADY_WORN * first.model_mm + _SPAN_IF_WORN * limit_mm
+
+
 def shows_a_rate(points: list[FlankReading], limit_mm: float, starts_new: bool) -> bool:
     """Whether others may learn from it. Readings over little running show only the gauge, or old wear."""
     if not points:
         return False
     first, reach_mm = points[0], points[-1].model_mm
-    if not starts_new and first.wear_mm > ALREADY_WORN * first.model_mm + _SPAN_IF_WORN * limit_mm:
+    if seems_worn_before(first, limit_mm, starts_new):
         return reach_mm - first.model_mm >= _SPAN_IF_WORN * limit_mm
     return reach_mm >= _SPAN_FROM_NEW * limit_mm
 

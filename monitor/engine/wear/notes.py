@@ -4,6 +4,7 @@ from models.train.gear import GearModel
 from models.train.stage import BEVEL_NOTE
 from monitor.config.schema import Gearbox
 from monitor.domain.reasons import BASES, METER_VERDICTS, Basis
+from monitor.engine.wear.curves import Curves
 from monitor.engine.wear.meters import MeterFault
 from monitor.engine.wear.premises import Premises
 from monitor.engine.wear.state import FlankReading, Life, WearState
@@ -44,16 +45,21 @@ def meter_fault(fault: MeterFault) -> str:
 
 
 def of_gear(
-    gear: GearModel, life: Life, calibrated: bool, set_aside: list[FlankReading], informed: bool
+    gear: GearModel, life: Life, curves: Curves, set_aside: list[FlankReading], informed: bool
 ) -> list[str]:
-    notes = []
+    notes, calibrated = [], bool(curves.believed)
     if set_aside:
         which = ", ".join(f"{point.wear_mm:.3g} mm ({point.reading_id})" for point in set_aside[-5:])
         notes.append(f"Set aside, as later readings disagree: {which}.")
     if not calibrated and not life.starts_new:
         since = "the gearbox's records" if life.unseen_s else "monitoring"
         notes.append(f"Taken as new when {since} began. If it was not, measure it.")
-    if not calibrated and gear.stage_model.stage.wear_law == "film":
+    if curves.is_old_or_fast:
+        notes.append(
+            "One reading cannot tell old wear from fast wear, and the forecast takes it as old. If the gear "
+            "was new, its life may be far shorter: record when it was fitted, or measure it again."
+        )
+    elif curves.is_guess:
         notes.append("The film law's rate is a guess, which may be ten times off either way: measure it.")
     if not calibrated and informed:
         notes.append("Its rate follows the measured gears of this gearbox, which share its oil.")

@@ -6,6 +6,7 @@ from monitor.engine.wear.readings import flank_points
 from monitor.engine.wear.state import Counters, FlankReading, Life
 
 _SHORTEST_HOURS, _LONGEST_HOURS, _LONGEST_PITTED_HOURS = 24.0, 8760.0, 1000.0
+_OLD_OR_FAST_HOURS = 1000.0
 
 
 def doubted_readings(life: Life, curves: Curves) -> tuple[FlankReading | None, list[FlankReading]]:
@@ -49,7 +50,9 @@ def next_visit(
     now, then = life.counters, curves.believed[-1].counters if curves.believed else Counters()
     since_hours = (now.running_s - then.running_s) / 3600
     interval = (since_hours + early_hours) * (0.25 if faster else 0.5)
-    interval = min(max(interval, _SHORTEST_HOURS), _LONGEST_HOURS)
+    interval = min(
+        max(interval, _SHORTEST_HOURS), _OLD_OR_FAST_HOURS if curves.is_old_or_fast else _LONGEST_HOURS
+    )
     wait = interval - since_hours
     reason: VisitReason = "faster" if faster else "routine" if any(life.points) else "first"
     if life.pitted:

@@ -114,6 +114,44 @@ def test_a_sealed_reducer_runs_five_years_unworn_and_a_dusty_one_asks_to_be_meas
     assert gear(dusty, "fast.pinion")["remaining_hours"]["p50"] == 0 and dusty["severity"] == "warning"
 
 
+@pytest.mark.parametrize(
+    "reading",
+    [
+        {"thickness_mm": 8.9, "as_new": True},
+        {"wear_mm": 0, "time": START - 5 * 8760 * HOUR + 10 * HOUR},
+        {"pitting": True},
+    ],
+)
+def test_a_reading_that_shows_no_rate_makes_no_guess_critical(site, reading):
+    years(site, 0, harsh := 'enclosure = "dusty"\nload_factor = 2')
+    site.send("inspection", {"time": START - 5 * 8760 * HOUR, "gear": "fast.pinion"} | reading)
+    state = years(site, 5, harsh)
+    pinion = gear(state, "fast.pinion")
+    assert pinion["needs_measuring"] and pinion["bending_safety"] < 1 and state["severity"] == "warning"
+    assert not any("Replace it" in alert["text"] for alert in state["alerts"])
+
+    site.send("inspection", {"time": START, "gear": "fast.pinion", "wear_mm": 1})
+    assert site.state()["severity"] == "critical" and not gear(site.state(), "fast.pinion")["needs_measuring"]
+
+
+def test_one_reading_that_may_be_old_wear_or_fast_wear_asks_for_another(site):
+    guess = gear(years(site, 0.25), "fast.pinion")
+
+    def read(count):
+        years(site, count / 4)
+        time, wear_mm = START - (5 - count / 4) * 8760 * HOUR, 100 * count * guess["model_wear_mm"]
+        site.send("inspection", {"time": time, "gear": "fast.pinion", "wear_mm": wear_mm})
+        found = gear(site.state(), "fast.pinion")
+        return found, any("cannot tell old wear" in note for note in found["notes"])
+
+    found, noted = read(1)
+    assert noted and found["needs_measuring"] and found["next_inspection"]["hours"] == 1000
+    found, noted = read(2)
+    by_ruler = 2190 * (guess["wear_limit_mm"] / (100 * guess["model_wear_mm"]) - 2)
+    assert not noted and not found["needs_measuring"]
+    assert found["remaining_hours"]["p05"] < by_ruler < found["remaining_hours"]["p95"]
+
+
 @pytest.mark.parametrize("times", [10, 40])
 def test_a_first_reading_far_over_the_guess_is_believed_as_a_rate(site, times):
     guess = gear(years(site, 1), "fast.pinion")
