@@ -9,6 +9,8 @@ import time
 from dataclasses import dataclass
 from itertools import islice
 
+from paho.mqtt.reasoncodes import ReasonCode
+
 from monitor.errors import printable
 from monitor.mqtt.link import BrokerFault, Link
 
@@ -17,6 +19,8 @@ log = logging.getLogger(__name__)
 _MOST_IN_FLIGHT = 100
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 4.0, 300.0
 _ANSWER_S = 60
+# By MQTT 5's reason code.
+_REMEDIES = {0x87: "check its access rules", 0x95: "raise its packet size", 0x97: "raise its quota"}
 
 
 @dataclass(eq=False)
@@ -96,7 +100,7 @@ class Dispatcher:
                 continue
             del self._in_flight[mid]
             if codes[0].is_failure:
-                self._put_aside(topic, refusal(topic, str(codes[0])))
+                self._put_aside(topic, refusal(topic, codes[0]))
                 continue
             if self.set_aside.pop(topic, None):
                 log.info("the broker takes %s again", printable(topic))
@@ -129,10 +133,10 @@ class Dispatcher:
         self.set_aside[topic] = why
 
 
-def refusal(topic: str, reason: str | None) -> str:
+def refusal(topic: str, reason: ReasonCode | None) -> str:
     """Without a reason, the broker hung up."""
     if reason:
-        remedy = "raise its packet size" if "large" in reason else "check its access rules"
+        remedy = _REMEDIES.get(reason.value, "see its log")
         return f"the broker refused our message on {topic}: {reason}; {remedy}"
     spelling = ", or set mqtt.plain_topics" if {".", " "} & set(topic) else ""
     return f"the broker hangs up at our message on {topic}; check its access rules and packet size{spelling}"
