@@ -29,6 +29,8 @@ def alert_message(config: Config, alert: Alert) -> AlertMessage:
     if event == "acknowledged":
         when += f" by {alert.acknowledged_by}" if alert.acknowledged_by else ""
         when += f", and shelved until {local(alert.shelved_until)}" if alert.shelved_until else ""
+    if event == "cleared" and gearbox is None:
+        when += f". {alert.gearbox} is no longer monitored here, so this need not mean that it was mended"
     link = page_link(config, alert.gearbox)
     lines = (f"It had said: {alert.text}" if event == "cleared" else alert.text, f"{when}.", link)
     return AlertMessage(printable(title), "\n".join(printable(line) for line in lines if line), link)

@@ -19,6 +19,7 @@ for _library in map(logging.getLogger, ("apprise", "urllib3")):
 
 # One wrong address among several must not keep the next alert from the others for long.
 _TRIES_FOR_THE_REST = 4
+_BUSY, _SERVER_ERROR = 429, 500
 
 
 class Receiver:
@@ -34,7 +35,10 @@ class Receiver:
         asset = AppriseAsset(
             app_id="gearwatch", app_desc="gearwatch", image_url_mask="", image_url_logo="", async_mode=False
         )
-        service = Apprise.instantiate(self._settings.url.reveal().strip(), asset=asset)
+        # Apprise would send the second, secret and all, to the first one's host as a part of its path.
+        if re.search(r"[\s,;]\w+://", url := self._settings.url.reveal().strip()):
+            raise UsageError(f"notify {self._settings.name}: give each url a [[notify]] of its own")
+        service = Apprise.instantiate(url, asset=asset)
         if service is None:
             raise UsageError(
                 f"notify {self._settings.name}: Apprise cannot use its url; "
@@ -71,11 +75,13 @@ class Receiver:
 
     def _failure(self, complaints: str, recipients: int) -> NotDelivered:
         """In our own words, as Apprise's may quote a token."""
-        if self._served:
-            why = f"only {len(self._served)} of its {recipients} recipients took the message"
-            return NotDelivered(why, tries=_TRIES_FOR_THE_REST)
-        if status := re.search(r"error=(\d{3})\b", complaints):
-            return NotDelivered(f"HTTP status {status[1]}", http_status=int(status[1]))
         if "connection error" in complaints.lower():
             return NotDelivered("no connection, or no login; check its host, port, TLS and password")
+        status = max(map(int, re.findall(r"error=(\d{3})\b", complaints)), default=0)
+        # A server that fails or is busy halfway through is no fault of an address.
+        if self._served and status < _SERVER_ERROR and status != _BUSY:
+            why = f"only {len(self._served)} of its {recipients} recipients took the message"
+            return NotDelivered(why, tries=_TRIES_FOR_THE_REST)
+        if status:
+            return NotDelivered(f"HTTP status {status}", http_status=status)
         return NotDelivered("the message was not taken; check its addresses")

@@ -1,5 +1,6 @@
 """E-mail and chat, against a mail server and a web server of the test's own."""
 
+import asyncio
 import email
 import email.policy
 import json
@@ -9,9 +10,14 @@ import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import msgspec
 import pytest
 from aiosmtpd.controller import Controller
 
+from monitor.daemon.alert_message import alert_message
+from monitor.daemon.notify import Receiver
+from monitor.daemon.outbox_sender import NotDelivered
+from monitor.domain.state import Alert
 from tests.harness.forked import start
 from tests.harness.parts import free_port, wait_until
 from tests.harness.site import LOCO, START, WHEEL
@@ -137,6 +143,47 @@ def test_a_wrong_address_costs_the_others_no_repeats(site, broker, mail):
     daemon.wait_for_log("only 1 of its 2 recipients")
     time.sleep(2.5)  # The first retry comes after 2 s.
     assert [letter["To"] for letter in mail.letters] == ["planner@example.com"]
+
+
+def test_a_mail_server_that_stops_between_two_recipients_is_waited_for(site):
+    box = Mailbox()
+    config = site.configure(LOCO + notify(box.url("a@example.com,b@example.com"))).config
+    receiver = Receiver(config, config.notify[0])
+
+    class HangUp(asyncio.Protocol):
+        def connection_made(self, transport):
+            transport.close()
+
+    class Stopping(Controller):
+        def factory(self):
+            return HangUp() if box.letters and not mended else super().factory()
+
+    mended = False
+    (server := Stopping(box, hostname="127.0.0.1", port=box.port, server_hostname="test")).start()
+    try:
+        with pytest.raises(NotDelivered) as failure:
+            receiver.send("title", "body")
+        assert failure.value.tries is None and len(box.letters) == 1
+        mended = True
+        receiver.send("title", "body")
+    finally:
+        server.stop()
+    assert sorted(letter["To"] for letter in box.letters) == ["a@example.com", "b@example.com"]
+
+
+@pytest.mark.parametrize("between", [",", " ", "\n"])
+def test_two_urls_in_one_are_refused_and_neither_is_called(site, chat, between):
+    (site.folder / "urls").write_text(f"{chat.url}/one/s3cret{between}{chat.url}/two/s3cret")
+    output = site.configure(LOCO + '[[notify]]\nurl_file = "urls"').cli("notify", status=1).output
+    assert "a [[notify]] of its own" in output and "s3cret" not in output and not chat.posts
+
+
+def test_an_alert_that_clears_as_its_gearbox_leaves_does_not_pass_for_mended(site):
+    site.cli("inspect", "loco", WHEEL, "--wear-mm", 2.1, "--time", START)
+    alert = msgspec.convert(site.state()["alerts"][0] | {"state": "cleared", "event": "cleared"}, Alert)
+    assert "monitored" not in alert_message(site.config, alert).body
+    site.configure(LOCO.replace("loco", "drill"))
+    assert "loco is no longer monitored" in alert_message(site.config, alert).body
 
 
 def test_a_trial_tells_of_each_receiver(site, mail, chat):
