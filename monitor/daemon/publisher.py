@@ -2,12 +2,11 @@
 
 from collections import deque
 from collections.abc import Mapping
-from itertools import chain
 from typing import Any, Literal
 
 import msgspec
 
-from monitor.config.schema import Config
+from monitor.config.schema import Config, Gearbox
 from monitor.domain.state import Alert, DaemonStatus
 from monitor.health import Health
 from monitor.mqtt import topics
@@ -72,8 +71,9 @@ class Publisher:
                 self.dispatcher.post(topic, alerts.encode(alert))
             for former in self._former_ids.get(alert.gearbox, ()):
                 self.dispatcher.post(self._alert_topic(msgspec.structs.replace(alert, gearbox=former)), "")
-        for former in chain(*self._former_ids.values()):
-            self.dispatcher.post(topics.state_topic(self._config.mqtt, former), "")
+        for id, former_ids in self._former_ids.items():
+            for former in former_ids:
+                self._remove(msgspec.structs.replace(self._config.gearboxes[id], id=former))
         self._sensors = ownership.announced_sensors(connection, self._session)
         self._undiscovered = deque(dict.fromkeys([*self._sensors, *self._config.gearboxes]))
         self._versions, self.must_start_over = {}, False
@@ -83,13 +83,17 @@ class Publisher:
         # The longest unsent first, so that in a large fleet none waits for ever.
         changed = sorted(changed, key=lambda id: self._versions.get(id, 0) - progress[id].state_version)
         for id, state in (derived.state_texts(connection, changed[: self._room]) if changed else {}).items():
-            watched = id in self._config.gearboxes
-            # An empty payload removes what is retained of one that is no longer monitored.
-            self.dispatcher.post(topics.state_topic(self._config.mqtt, id), state if watched else "")
-            if not watched and self._config.home_assistant:
-                for topic, _ in discovery_messages(self._config, registry.load_spec(connection, id), ""):
-                    self.dispatcher.post(topic, "")
+            if id in self._config.gearboxes:
+                self.dispatcher.post(topics.state_topic(self._config.mqtt, id), state)
+            else:
+                self._remove(registry.load_spec(connection, id))
             self._versions[id] = progress[id].state_version
+
+    def _remove(self, gearbox: Gearbox) -> None:
+        """Its retained state, and its sensors, which a database of format 0001 has no record of."""
+        self.dispatcher.post(topics.state_topic(self._config.mqtt, gearbox.id), "")
+        for topic, _ in discovery_messages(self._config, gearbox, ""):
+            self.dispatcher.post(topic, "")
 
     def _send_sensors(self, id: str) -> None:
         """Today's, and an empty payload for each that was announced once and is no more."""

@@ -10,7 +10,7 @@ from sqlalchemy import Connection, select
 from monitor.store import journal
 from monitor.store.database import Database, upsert
 from monitor.store.locks import AlreadyOwned, Locks, held_keys, lock_key
-from monitor.store.tables import gearboxes, sensors, sessions
+from monitor.store.tables import gearboxes, outbox, sensors, sessions
 
 
 def live_sessions(connection: Connection) -> set[str]:
@@ -56,7 +56,11 @@ def take_over(db: Database, locks: Locks, ids: Collection[str], client_id: str |
 def assign(connection: Connection, db: Database, session: str, ids: Collection[str]) -> list[str]:
     """Make these the session's gearboxes. Returns the ones that it had and has no more."""
     rows = connection.execute(select(gearboxes.c.id, gearboxes.c.session, gearboxes.c.retired)).all()
-    if moved := sorted(row.id for row in rows if row.id in ids and row.session != session):
+    # The retired need a daemon too, as their sisters learn from them. Their unsent alerts are old news.
+    if orphans := {row.id for row in rows if row.retired and row.session is None} - set(ids):
+        connection.execute(outbox.delete().where(outbox.c.gearbox.in_(orphans)))
+    ours = [row for row in rows if row.id in ids or row.id in orphans or db.path]
+    if moved := sorted(row.id for row in ours if row.session != session):
         connection.execute(gearboxes.update().where(gearboxes.c.id.in_(moved)).values(session=session))
     return sorted(
         row.id

@@ -1,6 +1,7 @@
 """Brokers that hang up, have limits, forget us, or are reached in other ways."""
 
 import json
+import re
 import socket
 import ssl
 import subprocess
@@ -8,10 +9,14 @@ import urllib.request
 from pathlib import Path
 from urllib.error import HTTPError
 
+import msgspec
 import pytest
+from paho.mqtt.client import topic_matches_sub
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
 
+from monitor.domain.state import Alert
 from monitor.mqtt import dispatcher
 from monitor.mqtt.connecting import connect
 from monitor.mqtt.limits import Limits
@@ -211,7 +216,28 @@ def test_check_fails_where_we_may_not_publish_and_leaves_nothing_retained(site, 
     assert "Not authorized; check its access rules" in site.cli("check", status=1).output
     rules.write_text("topic readwrite gearwatch/loco/#\ntopic write gearwatch/_daemon/+/status\n")
     limited(broker, f"acl_file {rules}")
+    assert "states were not tried" in site.cli("check").output
+    site.configure(LOCO + LOCO.replace("loco", "drill"))
+    assert "on gearwatch/drill/alert/" in site.cli("check", status=1).output
+
+
+@pytest.mark.parametrize("denied", ["gearwatch/+/state", "gearwatch/+/alert/#", "homeassistant/#"])
+def test_check_finds_a_rule_that_denies_one_kind_of_topic(site, broker, denied):
+    (rules := broker.folder / "rules").write_text(f"topic readwrite #\ntopic deny {denied}\n")
+    limited(broker, f"acl_file {rules}")
+    told = site.configure(LOCO + "[home_assistant]").cli("check", status=1).output
+    assert topic_matches_sub(denied, re.search(r"refused our message on (\S+): Not authorized", told)[1])
+
+
+def test_what_check_sends_as_an_alert_reads_as_one_that_is_over(site, peer):
     site.cli("check")
+    trial = msgspec.convert(peer.wait_for("gearwatch/+/alert/#"), Alert)
+    assert trial.state == "cleared" and "trial" in trial.text
+
+
+@pytest.mark.parametrize(("code", "remedy"), [(0x87, "access rules"), (0x97, "quota"), (0x80, "its log")])
+def test_a_refusals_remedy_goes_by_its_code(code, remedy):
+    assert dispatcher.refusal("a/b", ReasonCode(PacketTypes.PUBACK, identifier=code)).endswith(remedy)
 
 
 @both_protocols
@@ -269,3 +295,13 @@ def test_an_authority_without_key_usage_is_trusted_as_on_python_3_11(site, broke
         strict.wrap_socket(plain, server_hostname="127.0.0.1")
     monkeypatch.setattr(ssl, "create_default_context", as_on_3_13)
     assert "TLS" in site.configure(mqtt='ca_file = "ca.pem"').json("check")["broker"]["text"]
+
+
+def test_a_gearbox_that_leaves_as_the_client_id_changes_is_cleared_and_removed(site, peer):
+    daemon = start(site)
+    peer.publish(INSPECTION, WORN_OUT)
+    peer.wait_for(WEAR_ALERT)
+    site.configure(LOCO.replace("loco", "drill"), mqtt='client_id = "another"')
+    daemon.reload()
+    peer.wait_for(WEAR_ALERT, lambda alert: alert["state"] == "cleared")
+    wait_until(lambda: (STATE, b"") in peer.heard)

@@ -16,8 +16,12 @@ from alembic import command
 from alembic.config import Config
 from sqlalchemy import Engine, MetaData, event
 
+from monitor.mqtt.home_assistant import discovery_messages
 from monitor.store import migrate
 from monitor.store.database import Database
+from tests.harness.broker import Peer
+from tests.harness.forked import start
+from tests.harness.parts import wait_until
 from tests.harness.site import PINION, START, WHEEL
 from tests.monitor.web.conftest import web  # noqa: F401
 
@@ -134,3 +138,26 @@ def test_a_retired_gearbox_keeps_its_page_and_gets_no_alert(old, web):  # noqa: 
         assert (state["samples"], state["alerts"]) == (217, []) and state["gears"][0]["wear_mm"] > 2
         assert "scrapped" not in {alert["gearbox"] for alert in old.json("alerts")["alerts"]}
         old.cli("inspect", "loco", WHEEL, "--wear-mm", 0.3, "--time", "2026-03-03T08:00")
+
+
+def test_a_daemon_recomputes_the_retired_and_leaves_nothing_retained_under_a_former_id(old, broker, peer):
+    def retained():
+        with closing(Peer(broker.port, ["#"])) as late:
+            late.publish("end", 1)
+            late.wait_for("end")
+            return [topic for topic, _ in late.heard]
+
+    tables = KNOWN["config"] + "\n[home_assistant]\n"
+    config = old.configure(tables).config
+    sensor, _ = next(discovery_messages(config, config.gearboxes["loco"], ""))
+    for topic in (sensor, "gearwatch/loco/state", f"gearwatch/loco/alert/{PINION}/pitting"):
+        peer.publish(topic, {}, retain=True)
+    daemon = start(old.configure(tables.replace("[gearbox.loco]", '[gearbox.engine]\nformer_ids = ["loco"]')))
+    assert peer.wait_for("gearwatch/engine/state")["samples"] == KNOWN["gearboxes"]["loco"]["samples"]
+    assert peer.wait_for(f"gearwatch/engine/alert/{PINION}/pitting")["id"] == f"loco:{PINION}:pitting:1"
+    wait_until(lambda: not old.sql("SELECT id FROM gearboxes WHERE outdated"))
+    daemon.stop_cleanly()
+    assert not [topic for topic in retained() if "loco" in topic or topic.endswith("scrapped/state")]
+    assert {alert["state"] for alert in peer.on("gearwatch/scrapped/alert/#")} <= {"cleared"}
+    assert old.sql("SELECT max(wear_mm) AS mm FROM gear_lives WHERE gearbox = 'scrapped'")[0]["mm"] > 2
+    assert not old.sql("SELECT 1 FROM alerts WHERE gearbox = 'scrapped' AND state <> 'cleared'")
