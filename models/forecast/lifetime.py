@@ -106,11 +106,11 @@ def parts_used(positions: Sequence[Position], shelf: Sequence[float]) -> tuple[F
         hours = each.present.at_scores(even[luck(each.shared, own[at]).argsort().argsort()])
         ends[at] = np.maximum(hours - each.today, 0) / max(each.horizon - each.today, 1e-9)
     taken, bought = np.zeros(DRAWS), np.zeros(DRAWS)
+    lives = np.array([next_life(at) for at in range(len(positions)) if shelf])
     for left in sorted(shelf, reverse=True):
-        first, needed = ends.argmin(axis=0), ends.min(axis=0) <= 1
-        taken += needed
-        for at in np.unique(first[needed]).tolist():
-            ends[at] += np.where(needed & (first == at), left * next_life(at), 0)
+        first = ends.argmin(axis=0), np.arange(DRAWS)
+        taken += ends[first] <= 1
+        ends[first] += left * lives[first]
     for at, end in enumerate(ends):
         while (needed := end <= 1).any():
             bought += needed
