@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 from msgspec import Struct
 
+from models.arrays import Floats
 from models.forecast.lifetime import LEAST_LIFE_HOURS, Position, parts_used
 from models.train.gearbox import build_model
 from monitor.domain.state import GearboxState, GearState
@@ -56,8 +57,9 @@ def spares(db: Database, states: Sequence[GearboxState], until: date) -> Spares:
         positions = [_position(state, gear, until) for state, gear in fitted]
         shelf = _lives_left(db, *fitted[0], shelves[kind])
         used, bought = parts_used(positions, list(shelf.values()))
-        order = int(np.quantile(bought, _SUFFICES, method="inverted_cdf"))
+        order, without_shelf = _enough(bought), parts_used(positions, [])[1] if shelf else bought
         counts = {
+            "more to order if the shelf's are gone": max(0, _enough(without_shelf) - order),
             "not measured": sum(not gear.calibrated for _, gear in fitted),
             "idle, counted as back today": sum(not (gear.life and gear.life.since) for _, gear in fitted),
             "too weak even if new, counted once": sum(
@@ -70,6 +72,10 @@ def spares(db: Database, states: Sequence[GearboxState], until: date) -> Spares:
             Spare(*kind, round(float(used.mean()), 2), order, len(fitted), len(shelf), list(shelf), notes)
         )
     return Spares(until, found)
+
+
+def _enough(needs: Floats) -> int:
+    return int(np.quantile(needs, _SUFFICES, method="inverted_cdf"))
 
 
 def _position(state: GearboxState, gear: GearState, until: date) -> Position:

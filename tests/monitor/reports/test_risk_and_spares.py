@@ -114,6 +114,7 @@ def test_only_usable_parts_on_the_shelf_cut_the_order(site):
     site.send("inspection", reading(-1, 0.3, WHEEL, serial="GOOD"))
     found = wheels(site, 30)
     assert (found["expected"], found["on_shelf"], found["order"]) == (1, 1, 0)
+    assert "1 more to order if the shelf's are gone" in found["notes"]
     assert "still on the shelf: GOOD." in site.cli("spares").stdout
 
 
