@@ -198,7 +198,7 @@ def report(lives, changed, risks, orders, ranges):
     )
 
 
-def main(gearboxes=100, seed=3, years=5, logged=False):
+def main(gearboxes=100, seed=5, years=5, logged=False):
     started = time.process_time()
     report(*run(gearboxes, seed, years, logged))
     print(f"{gearboxes} gearboxes, seed {seed}, {years} years, {time.process_time() - started:.0f} s of CPU.")
