@@ -5,6 +5,7 @@ import pytest
 
 from models import build_model
 from monitor.engine.refresh import catch_up
+from monitor.reports import backtest
 from monitor.store.purge import expire_chunk
 from monitor.times import now_us
 from tests.harness.site import DAY, HOUR, START, gear, steady
@@ -132,6 +133,21 @@ def test_a_reading_that_shows_no_rate_makes_no_guess_critical(site, reading):
 
     site.send("inspection", {"time": START, "gear": "fast.pinion", "wear_mm": 1})
     assert site.state()["severity"] == "critical" and not gear(site.state(), "fast.pinion")["needs_measuring"]
+
+
+def test_the_backtest_doubts_the_film_law_tenfold(site):
+    first_s = START - 5 * 8760 * HOUR
+    years(site, 0)
+    site.send("maintenance", {"time": first_s, "gear": "fast.pinion", "action": "replace"})
+    rate_mm = 30 * gear(years(site, 0.5), "fast.pinion")["model_wear_mm"]
+    for count in (1, 2):
+        years(site, count / 2)
+        time = first_s + count * 4380 * HOUR
+        site.send("inspection", {"time": time, "gear": "fast.pinion", "wear_mm": count * rate_mm})
+    site.state()
+    with site.open() as db:
+        [(_, case, forecast)] = backtest.of_database(db, sisters=False)
+    assert forecast.p05 < case.actual < forecast.p95 and forecast.p50 < 2.5 * case.actual
 
 
 def test_one_reading_that_may_be_old_wear_or_fast_wear_asks_for_another(site):
