@@ -19,8 +19,10 @@ from monitor.times import now_us
 
 log = logging.getLogger(__name__)
 
-# A commit costs a page and a flush, so a trickle is gathered for this long, or up to this many messages.
-_GATHER_S, _GATHER_MESSAGES = 1.0, 15
+# A commit costs a page and a flush, so a trickle is gathered; for longer if the broker keeps it meanwhile.
+_GATHER_S, _LONGEST_GATHER_S = 1.0, 3.0
+# After so many messages, a lull of so many usual gaps may be the broker's wait for us.
+_GATHER_MESSAGES, _LULL_GAPS, _SHORTEST_LULL_S = 15, 10, 0.003
 _FULL_MESSAGES, _FULL_BYTES = 2500, 250_000
 # While the database is away we hold this many full batches, and then leave the rest with the broker.
 _HELD_BATCHES = 8
@@ -36,14 +38,15 @@ class Inbox:
             self.router = Router(config, self._intake, journal.load_memory(connection, session))
         self._hearing = Hearing(config.gearboxes)
         self._messages = self._bytes = 0
-        self._since = 0.0
+        self._since = self._last_at = 0.0
         self._retained: Counter[str] = Counter()
         self._unreported = 0
         self._reported_at = -1e9
 
     def receive(self, topic: str, payload: bytes, retained: bool) -> None:
+        self._last_at = time.monotonic()
         if not self._messages:
-            self._since = time.monotonic()
+            self._since = self._last_at
         self._messages += 1
         self._bytes += len(payload)
         if retained:
@@ -63,12 +66,25 @@ class Inbox:
         """How long the broker may stay quiet before we commit. It may be waiting for our acknowledgements."""
         if not self._messages:
             return math.inf
-        if self._messages >= self._window and link and not link.is_v5:
-            return 0.0
-        return 0.003 if self._messages >= min(self._window, _GATHER_MESSAGES) else math.inf
+        lull_s = _GATHER_S
+        if link and not link.is_v5 and self._messages >= min(self._window, _GATHER_MESSAGES):
+            return 0.0 if self._messages >= self._window else _SHORTEST_LULL_S
+        if self._messages >= min(self._window, _GATHER_MESSAGES):
+            lull_s = min(lull_s, max(_SHORTEST_LULL_S, _LULL_GAPS * self.span_s / self._messages))
+        return max(0.0, self._last_at + lull_s - time.monotonic())
 
-    def is_due(self, now: float) -> bool:
-        waited = bool(self._intake.batch.urgent) or now - self._since >= _GATHER_S
+    @property
+    def span_s(self) -> float:
+        """From the first message that waits to the last."""
+        return self._last_at - self._since if self._messages else 0.0
+
+    @property
+    def has_samples(self) -> bool:
+        return bool(self._intake.batch.records)
+
+    def is_due(self, now: float, link: Link | None) -> bool:
+        gather_s = _LONGEST_GATHER_S if link and link.is_v5 and link.resends_all else _GATHER_S
+        waited = bool(self._intake.batch.urgent) or now - self._since >= gather_s
         return self._messages > 0 and (
             waited or self._messages >= _FULL_MESSAGES or self._bytes >= _FULL_BYTES
         )

@@ -23,7 +23,8 @@ _QUIET_S = 1.5
 _BACKLOG_SHARE = 0.1
 # Rounds keep to refresh_s for as long as they need no more than this share.
 _OVERDUE_SHARE = 0.5
-_PER_TRANSACTION = 10
+# On SQLite a transaction holds up every other writer.
+_PER_TRANSACTION, _PER_SHARED_TRANSACTION = 10, 25
 _DRAIN_RECORDS = 200_000
 # A sensor that stays past its limit is urgent only this often.
 _URGENT_AGAIN_S = 10
@@ -43,7 +44,7 @@ class Scheduler:
         self._first_us: dict[str, int] = {}
         self._backlog = False
         self._undrained = 0
-        self._stored_at = self._round_at = -math.inf
+        self.flowed_at = self._round_at = -math.inf
         self._round_cost_s = 0.0
         # Rounds start a second apart and slow down, so that a new installation answers at once.
         self._round_every_s = 0.5
@@ -55,7 +56,7 @@ class Scheduler:
                 abs(records[-1][0] - self._first_us.setdefault(gearbox, records[0][0])) >= HOUR_US
             )
         if batch.records or batch.unit_slips or batch.meters:
-            self._stored_at = now
+            self.flowed_at = now
             self._next_round.update(batch.records, batch.unit_slips, (id for id, _ in batch.meters))
         if batch.urgent:
             told = {gearbox for gearbox, _ in (*batch.inspections, *batch.maintenance)}
@@ -87,15 +88,20 @@ class Scheduler:
     def has_work(self) -> bool:
         return bool(self._urgent or self._queue)
 
+    @property
+    def has_urgent_work(self) -> bool:
+        return bool(self._urgent)
+
     def work(self, now: float) -> bool:
         """One short piece. True if any state may have changed."""
-        if self._next_round and not self._queue and self._round_is_due(now):
+        if self.is_round_due(now):
             self.start_round()
         elif self._undrained >= _DRAIN_RECORDS or (self._urgent and self._undrained):
             self._drain()
         if not self.has_work:
             return False
-        chosen = list(islice(self._urgent or self._queue, _PER_TRANSACTION))
+        most = _PER_TRANSACTION if self._db.path else _PER_SHARED_TRANSACTION
+        chosen = list(islice(self._urgent or self._queue, most))
         unfinished = self._step(
             [each for each in chosen if now - self._broken_at.get(each, -math.inf) > _RETRY_BROKEN_S]
         )
@@ -106,9 +112,11 @@ class Scheduler:
         self._round_cost_s += time.monotonic() - now
         return True
 
-    def _round_is_due(self, now: float) -> bool:
+    def is_round_due(self, now: float) -> bool:
+        if self._queue or not self._next_round:
+            return False
         waited_s = now - self._round_at
-        if now - self._stored_at >= _QUIET_S:
+        if now - self.flowed_at >= _QUIET_S:
             return waited_s >= min(_QUIET_S, self._refresh_s)
         if waited_s < self._round_cost_s / (_BACKLOG_SHARE if waited_s < self._refresh_s else _OVERDUE_SHARE):
             return False

@@ -26,8 +26,9 @@ _LOOK_EVERY_S = 1.0
 # A look reads a row of each gearbox, so between pieces of work it gets at most this share of our time.
 _LOOK_SHARE = 0.1
 _STALLED_S = 0.002
-# Waking for each message costs more than reading it, so a thin stream is left to gather for a moment.
-_THIN_STREAM, _GATHER_S = 100, 0.005
+# Waking for each message costs more than reading it, so a thin stream is left to gather for a moment:
+# a share of the time that it has flowed without our acknowledgement, so that no small window is held up.
+_THIN_STREAM, _GATHER_SHARE, _GATHER_S, _LONGEST_GATHER_S = 100, 0.2, 0.005, 0.05
 _STATUS_EVERY_S = 30
 _LONGEST_RETRY_S = 5.0
 _FLUSH_S = 2.0
@@ -86,7 +87,8 @@ class Worker:
                 pause(wait_s)
                 return
             if self._is_thin and link.is_v5:
-                pause(_GATHER_S)
+                gather_s = 0 if self._scheduler.has_work else _GATHER_SHARE * self._inbox.span_s
+                pause(min(max(gather_s, _GATHER_S), _LONGEST_GATHER_S))
             waiting = len(link.unacknowledged)
             self._quiet = not link.poll(wait_s) and wait_s >= patience_s
             self._is_thin = 0 < len(link.unacknowledged) - waiting < _THIN_STREAM
@@ -160,9 +162,12 @@ class Worker:
     def work(self) -> None:
         """Store, recompute and publish what is due. After DatabaseUnavailable, call it again."""
         now = time.monotonic()
-        if self._quiet or self._inbox.is_due(now):
+        if self._inbox.has_samples:
+            self._scheduler.flowed_at = now
+        if self._quiet or self._inbox.is_due(now, self._link) or self._scheduler.is_round_due(now):
             self._commit(now)
-        if self._scheduler.work(now):
+        was_urgent = self._scheduler.has_urgent_work
+        if self._scheduler.work(now) and (was_urgent or not self._scheduler.has_work):
             self._look_at = min(self._look_at, self._may_look_at)
         if (started := time.monotonic()) >= self._look_at:
             cpu_s = time.thread_time()

@@ -18,7 +18,7 @@ from monitor.engine.wear.replay import replay, store_replay
 from monitor.engine.wear.sisters import Family, SisterCache
 from monitor.engine.wear.state import WearState, decode
 from monitor.errors import GearwatchError
-from monitor.store import Connection, derived, journal, registry
+from monitor.store import Connection, derived, journal, lockstep, registry
 from monitor.store.database import Database
 from monitor.times import FOREVER_US, HOUR_US
 
@@ -38,9 +38,16 @@ class Refresher:
 
     def step(self, ids: Iterable[str]) -> set[str]:
         """A bounded piece of work on each, in one transaction. Returns those that need more."""
+        ids = sorted(ids)
+        self._sisters.checked.clear()
         try:
-            with self._db.write() as connection:
-                return {gearbox for gearbox in sorted(ids) if not self._step(connection, gearbox)}
+            with self._db.write() as connection, lockstep.together(connection, ids):
+                changed_us = {id: self._step_duty(connection, id) for id in ids}
+                return {
+                    id
+                    for id, since_us in changed_us.items()
+                    if since_us is None or not self._step_wear(connection, id, since_us)
+                }
         except BaseException:
             # What was read inside the transaction is rolled back with it.
             self._sisters = SisterCache()
@@ -48,6 +55,7 @@ class Refresher:
 
     def assess(self, gearbox_id: str, load_factor: float = 1.0) -> Assessment:
         """Stores nothing, and raises no alert. It sees the facts as far as they have been refreshed."""
+        self._sisters.checked.clear()
         with self._db.connect() as connection:
             gearbox = registry.load_spec(connection, gearbox_id)
             if registry.is_rebuilding(connection, gearbox_id):
@@ -57,7 +65,8 @@ class Refresher:
             sisters = self._sisters.family(connection, gearbox).readings_for(gearbox_id, wear_state)
         return assess(gearbox, wear_state, known, sisters, load_factor)
 
-    def _step(self, connection: Connection, gearbox_id: str) -> bool:
+    def _step_duty(self, connection: Connection, gearbox_id: str) -> int | None:
+        """The first hour whose facts changed, or None while there is more to do."""
         row = registry.lock(connection, gearbox_id)
         if self._specs.get(gearbox_id, ("",))[0] != row.spec_key:
             self._specs[gearbox_id] = (row.spec_key, registry.load_spec(connection, gearbox_id))
@@ -67,17 +76,20 @@ class Refresher:
         if row.dirty_since_us is not None:
             changed_us = first_hour_touched(connection, gearbox_id, row.dirty_since_us)
             duty_us = changed_us if duty_us is None else min(duty_us, changed_us)
-        wear_us = min(changed_us, FOREVER_US if row.wear_dirty_us is None else row.wear_dirty_us)
-        marks: dict[str, Any] = {"dirty_since_us": None, "duty_dirty_us": None}
         if duty_us is not None:
             # Until the duty is whole, the wear's mark is that of the first fact that changed.
-            changed_us = wear_us
+            changed_us = min(changed_us, FOREVER_US if row.wear_dirty_us is None else row.wear_dirty_us)
             if (duty_us := update_duty(connection, gearbox, duty_us, row.sealed_before_us)) is not None:
-                registry.update(
-                    connection, gearbox_id, **marks | {"duty_dirty_us": duty_us, "wear_dirty_us": wear_us}
-                )
-                return False
+                marks = {"dirty_since_us": None, "duty_dirty_us": duty_us, "wear_dirty_us": changed_us}
+                registry.update(connection, gearbox_id, **marks)
+                return None
+        return changed_us
 
+    def _step_wear(self, connection: Connection, gearbox_id: str, changed_us: int) -> bool:
+        # Read anew, as a neighbour's step may have marked it.
+        row, gearbox = registry.lock(connection, gearbox_id), self._specs[gearbox_id][1]
+        wear_us = min(changed_us, FOREVER_US if row.wear_dirty_us is None else row.wear_dirty_us)
+        marks: dict[str, Any] = {"dirty_since_us": None, "duty_dirty_us": None}
         family = self._sisters.family(connection, gearbox)
         old = premises.load(connection, gearbox)
         known, since_us = _revised(connection, gearbox, row, old, family, changed_us)
@@ -99,10 +111,11 @@ class Refresher:
             "shared_version": row.shared_version + shares,
             "sisters_version": family.version - row.shared_version,
         }
+        if shares:
+            registry.tell_sisters(connection, row.design_key, row.session)
+            self._sisters.checked.clear()
         if done.resume_us is None and not again:
-            if shares:
-                registry.update(connection, gearbox_id, shared_version=marks["shared_version"])
-                family = self._sisters.family(connection, gearbox)
+            family = self._sisters.family(connection, gearbox)
             wear_state = done.integrator.wear_state
             assessment = assess(gearbox, wear_state, known, family.readings_for(gearbox_id, wear_state))
             marks |= _publish(connection, assessment, row)

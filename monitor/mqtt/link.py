@@ -18,6 +18,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from monitor.config.schema import Mqtt
 from monitor.errors import GearwatchError
+from monitor.mqtt.lean_client import LeanClient
 from monitor.mqtt.limits import NEVER_EXPIRES, Limits
 from monitor.mqtt.tls import tls_context
 
@@ -80,6 +81,8 @@ class Link:
         self.will, self.kept_session = will, False
         # What came in and waits for `acknowledge`.
         self.unacknowledged: list[tuple[int, int]] = []
+        # Whether the broker would send each of them again, if we died now.
+        self.resends_all = True
         # By packet id, the broker's answers to what we sent: None while awaited.
         self._answers: dict[int, list[ReasonCode] | None] = {}
         self._own_ids = itertools.count(-1, -1)
@@ -89,7 +92,7 @@ class Link:
         self._packets = self._stalled_with = 0
         self._oldest_at = self._stalled_at = -math.inf
 
-        client = self._client = Client(
+        client = self._client = LeanClient(
             CallbackAPIVersion.VERSION2,
             client_id=session or f"gearwatch-{time.time_ns():x}"[-23:],
             clean_session=None if self.is_v5 else session is None,
@@ -102,7 +105,7 @@ class Link:
         client.connect_timeout = patience_s
         client.on_connect = self._on_connect
         client.on_disconnect = self._on_disconnect
-        client.on_message = self._on_message
+        client.on_message, client.on_plain_message = self._on_message, self._take
         client.on_subscribe = lambda _client, _data, mid, codes, _more: self._on_answer(mid, codes)
         client.on_unsubscribe = lambda _client, _data, mid, codes, _more: self._on_answer(mid, codes)
         client.on_publish = lambda _client, _data, mid, code, _more: self._on_answer(mid, [code])
@@ -178,16 +181,20 @@ class Link:
             self._answers[mid] = codes
 
     def _on_message(self, _client: Client, _data: object, message: MQTTMessage) -> None:
+        self._take(message.mid, message.qos, message._topic, bytes(message.payload), message.retain)
+
+    def _take(self, mid: int, qos: int, raw_topic: bytes, payload: bytes, retained: bool) -> None:
         self._packets += 1
         if not self.unacknowledged:
             self._oldest_at = time.monotonic()
-        self.unacknowledged.append((message.mid, message.qos))
+        self.unacknowledged.append((mid, qos))
+        self.resends_all &= qos > 0
         try:
-            topic = message.topic
+            topic = raw_topic.decode()
         except UnicodeError:
             topic = "(a topic that is not UTF-8)"
         if self._receiver:
-            self._receiver(topic, bytes(message.payload), message.retain)
+            self._receiver(topic, payload, retained)
 
     def _bare_socket(self) -> socket.socket | None:
         """Under the WebSocket, if there is one."""
@@ -204,7 +211,7 @@ class Link:
     def poll(self, timeout_s: float, most_reads: int = _MOST_READS, most_s: float = 0.05) -> bool:
         """Send, and hand what has come to the receiver. False if nothing came in time."""
         client, own = self._client, self._socket()
-        buffered = isinstance(own, ssl.SSLSocket) and own.pending() > 0
+        buffered = client.has_unread or (isinstance(own, ssl.SSLSocket) and own.pending() > 0)
         writers = [own] if client.want_write() else []
         readable, writable, _ = select.select([own], writers, [], 0 if buffered else timeout_s)
         if writable:
@@ -231,8 +238,8 @@ class Link:
             self._stalled_with, self._stalled_at = count, time.monotonic()
         self._stalled_with = max(self._stalled_with, count)
         done, self.unacknowledged = self.unacknowledged[:count], self.unacknowledged[count:]
-        for mid, qos in done:
-            self._client.ack(mid, qos)
+        self._client.acknowledge(done)
+        self.resends_all = all(qos for _, qos in self.unacknowledged)
 
     def publish(self, topic: str, payload: bytes | str, *, retain: bool = False) -> int:
         """At QoS 1 if the broker has it. Returns the id to ask `answer` about."""

@@ -7,7 +7,8 @@ import msgspec
 from sqlalchemy import Connection, bindparam, select
 
 from monitor.domain.state import Alert
-from monitor.store.database import upsert
+from monitor.store import lockstep
+from monitor.store.database import upsert_own
 from monitor.store.tables import alert_events, alerts, gearboxes, outbox
 from monitor.times import parse_time
 
@@ -40,7 +41,7 @@ def episodes(connection: Connection, gearbox: str) -> dict[tuple[str, str], Epis
             row.fitted_us,
             tuple(map(int, row.events_us.split())),
         )
-        for row in connection.execute(_OF_GEARBOX, {"gearbox": gearbox})
+        for row in lockstep.read(connection, _OF_GEARBOX, {"gearbox": gearbox})
     }
 
 
@@ -48,7 +49,7 @@ def save(connection: Connection, episode: Episode) -> None:
     alert = episode.alert
     row = {name: getattr(alert, name) for name in ("gearbox", "gear", "kind", "state")}
     row |= {"episode": episode.number, "fitted_us": episode.fitted_us, "payload": encode(alert)}
-    upsert(connection, alerts, [row | {"events_us": " ".join(map(str, episode.events_us))}])
+    upsert_own(connection, alerts, [row | {"events_us": " ".join(map(str, episode.events_us))}])
 
 
 def announce(connection: Connection, alert: Alert, event: str, note: str, channels: Collection[str]) -> None:

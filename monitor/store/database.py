@@ -15,6 +15,7 @@ from sqlalchemy import URL, Connection, Engine, QueuePool, Table, create_engine,
 
 from monitor.config.schema import Config
 from monitor.errors import GearwatchError, UsageError
+from monitor.store import lockstep
 
 # PostgreSQL's error codes.
 _TOO_LARGE, _FORBIDDEN_OR_ABSENT = "54", ("42501", "42P01", "3F000")
@@ -194,6 +195,11 @@ def insert_new(connection: Connection, table: Table, rows: Sequence[Mapping[str,
 def upsert(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
     if rows:
         connection.execute(_on_conflict(connection.dialect.name, table, True), rows)
+
+
+def upsert_own(connection: Connection, table: Table, rows: Sequence[Mapping[str, Any]]) -> None:
+    """Rows of one gearbox, which may go together with those of others."""
+    lockstep.write(connection, _on_conflict(connection.dialect.name, table, True), rows)
 
 
 @cache

@@ -1,13 +1,15 @@
 """What is derived from the facts: checkpoints, wear history, gear lives and states."""
 
 from collections.abc import Collection, Mapping, Sequence
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import msgspec
 from sqlalchemy import BigInteger, Connection, Text, bindparam, select
 
 from monitor.domain.state import GearboxState, GearLife, GearState, Range
-from monitor.store.database import upsert
+from monitor.store import lockstep
+from monitor.store.database import upsert_own
 from monitor.store.tables import checkpoints, forecasts, gearboxes, gears, lives, states, wear
 from monitor.times import floor_day, parse_time
 
@@ -20,14 +22,17 @@ _CHECKPOINT = (
     .limit(1)
 )
 _DROP_CHECKPOINTS = checkpoints.delete().where(checkpoints.c.gearbox == _gearbox, checkpoints.c.day_us > _day)
-_DROP_WEAR = wear.delete().where(wear.c.gearbox == _gearbox, wear.c.day_us >= _day)
-_ADD_CHECKPOINTS, _ADD_WEAR = checkpoints.insert(), wear.insert()
+_wear_since = (wear.c.gearbox == _gearbox, wear.c.day_us >= _day)
+_WEAR = select(wear).where(*_wear_since).order_by(wear.c.day_us, wear.c.position).limit(1000)
+_DROP_WEAR = wear.delete().where(
+    *_wear_since, (wear.c.day_us > _day) | (wear.c.position >= bindparam("from_position"))
+)
 
 
 def checkpoint_before(connection: Connection, gearbox: str, time_us: int) -> tuple[int, bytes | None]:
     """The last day that starts at or before that time and has one, or else the start of time."""
-    row = connection.execute(_CHECKPOINT, {"gearbox": gearbox, "day_us": time_us}).first()
-    return (row.day_us, row.wear_state) if row else (0, None)
+    rows = lockstep.read(connection, _CHECKPOINT, {"gearbox": gearbox, "day_us": floor_day(time_us)})
+    return (rows[0].day_us, rows[0].wear_state) if rows else (0, None)
 
 
 def replace_history(
@@ -38,20 +43,26 @@ def replace_history(
     days: Mapping[int, Sequence[Mapping[str, Any]]],
 ) -> None:
     """All that was derived after the checkpoint at `from_us` gives way to these."""
-    for statement in (_DROP_CHECKPOINTS, _DROP_WEAR):
-        connection.execute(statement, {"gearbox": gearbox, "day_us": from_us})
-    if wear_states:
-        connection.execute(
-            _ADD_CHECKPOINTS,
-            [{"gearbox": gearbox, "day_us": day, "wear_state": each} for day, each in wear_states.items()],
-        )
+    since = {"gearbox": gearbox, "day_us": from_us}
+    stored = lockstep.read(connection, _WEAR, since)
+    lockstep.write(connection, _DROP_CHECKPOINTS, [since])
+    marks = [{"gearbox": gearbox, "day_us": day, "wear_state": each} for day, each in wear_states.items()]
+    upsert_own(connection, checkpoints, marks)
     rows = [
         {**row, "gearbox": gearbox, "day_us": day_us, "position": position}
         for day_us, day in days.items()
         for position, row in enumerate(day)
     ]
-    if rows:
-        connection.execute(_ADD_WEAR, rows)
+    # The day's earlier hours are as they were, and are not written again.
+    values, kept = itemgetter(*wear.c.keys()), 0
+    while kept < min(len(rows), len(stored)) and values(rows[kept]) == tuple(stored[kept]):
+        kept += 1
+    if kept:
+        since["day_us"] = rows[kept - 1]["day_us"]
+    lockstep.write(
+        connection, _DROP_WEAR, [since | {"from_position": kept and rows[kept - 1]["position"] + 1}]
+    )
+    upsert_own(connection, wear, rows[kept:])
 
 
 _LIVES = select(lives).where(
@@ -68,16 +79,18 @@ def replace_lives(
     connection: Connection, gearbox: str, from_us: int, to_us: int | None, rows: list[dict[str, Any]]
 ) -> LivesChanged:
     """The lives that ended in that span; and, if it has no end, those in service."""
-    stored = connection.execute(_LIVES, {"gearbox": gearbox, "day_us": from_us}).mappings()
+    stored = [
+        row._asdict() for row in lockstep.read(connection, _LIVES, {"gearbox": gearbox, "day_us": from_us})
+    ]
     new = {(row["gear"], row["life"]): row for row in rows}
     old = {
-        (row["gear"], row["life"]): dict(row)
+        (row["gear"], row["life"]): row
         for row in stored
         if to_us is None or (row["removed_us"] or to_us) < to_us or (row["gear"], row["life"]) in new
     }
     for gear, life in old.keys() - new.keys():
         connection.execute(lives.delete().filter_by(gearbox=gearbox, gear=gear, life=life))
-    upsert(connection, lives, rows)
+    upsert_own(connection, lives, rows)
 
     def differ(*names: str) -> bool:
         was, now = (
@@ -107,9 +120,8 @@ def teaching_lives(connection: Connection) -> list[tuple[str, str, int, str, int
 
 
 _PLAIN_COLUMNS = [name for name in GearState.__struct_fields__ if name in gears.c]
-_DROP_OTHER_GEARS = gears.delete().where(
-    gears.c.gearbox == _gearbox, gears.c.gear.not_in(bindparam("kept", expanding=True))
-)
+_FORECAST_COLUMNS = [name for name in forecasts.c.keys() if name in gears.c]  # noqa: SIM118
+_GEAR_IDS = select(gears.c.gear).where(gears.c.gearbox == _gearbox)
 
 
 def _life_columns(life: GearLife | None) -> dict[str, Any]:
@@ -124,7 +136,7 @@ def _life_columns(life: GearLife | None) -> dict[str, Any]:
 
 
 def save_state(connection: Connection, state: GearboxState) -> None:
-    upsert(connection, states, [{"gearbox": state.id, "state": msgspec.json.encode(state).decode()}])
+    upsert_own(connection, states, [{"gearbox": state.id, "state": msgspec.json.encode(state).decode()}])
     as_of_us = parse_time(state.as_of) if state.as_of else None
     rows = [
         {name: getattr(gear, name) for name in _PLAIN_COLUMNS}
@@ -136,14 +148,14 @@ def save_state(connection: Connection, state: GearboxState) -> None:
         | _life_columns(gear.life)
         for gear in state.gears
     ]
-    connection.execute(_DROP_OTHER_GEARS, {"gearbox": state.id, "kept": [gear.id for gear in state.gears]})
-    upsert(connection, gears, rows)
+    stored = {row.gear for row in lockstep.read(connection, _GEAR_IDS, {"gearbox": state.id})}
+    for gone in stored - {gear.id for gear in state.gears}:
+        connection.execute(gears.delete().filter_by(gearbox=state.id, gear=gone))
+    upsert_own(connection, gears, rows)
     if as_of_us is not None:
         day = {"day_us": floor_day(as_of_us), "time_us": as_of_us}
-        upsert(
-            connection,
-            forecasts,
-            [day | {name: row[name] for name in row if name in forecasts.c} for row in rows],
+        upsert_own(
+            connection, forecasts, [day | {name: row[name] for name in _FORECAST_COLUMNS} for row in rows]
         )
 
 

@@ -8,7 +8,7 @@ from sqlalchemy import ColumnElement, Connection, Table, bindparam, func, select
 from monitor.domain.facts import Event, Inspection, Maintenance
 from monitor.domain.measurements import FIELDS
 from monitor.errors import UsageError
-from monitor.store import registry
+from monitor.store import lockstep, registry
 from monitor.store.database import insert_new
 from monitor.store.tables import inspections, maintenance
 from monitor.times import FOREVER_US, SECOND_US, iso, now_us
@@ -132,9 +132,9 @@ def load(connection: Connection, gearbox: str, from_us: int, to_us: int = FOREVE
     """
     span = {"gearbox": gearbox, "from_us": from_us, "to_us": to_us}
     found = [
-        kind.of(**row)
+        kind.of(**row._asdict())
         for kind, statement in _STANDING.items()
-        for row in connection.execute(statement, span).mappings()
+        for row in lockstep.read(connection, statement, span)
     ]
     return sorted(found, key=_order)
 

@@ -2,6 +2,7 @@
 
 from sqlalchemy import Connection, bindparam, select
 
+from monitor.store import lockstep
 from monitor.store.database import upsert
 from monitor.store.tables import gearboxes, premises
 
@@ -9,8 +10,7 @@ _OF = select(premises.c.premises).where(premises.c.gearbox == bindparam("gearbox
 
 
 def load(connection: Connection, gearbox: str) -> bytes | None:
-    packed: bytes | None = connection.scalar(_OF, {"gearbox": gearbox})
-    return packed
+    return next((row.premises for row in lockstep.read(connection, _OF, {"gearbox": gearbox})), None)
 
 
 def save(connection: Connection, gearbox: str, packed: bytes, habit: bytes | None) -> None:

@@ -69,6 +69,9 @@ def _store_spec(connection: Connection, gearbox: Gearbox) -> None:
     row, marks = registry.lock(connection, gearbox.id), _marks(gearbox)
     recalculated = row.design_key != marks["design_key"]
     registry.update(connection, gearbox.id, **marks)
+    if recalculated and row.shared_version:
+        for key in sorted({row.design_key, marks["design_key"]}):
+            registry.tell_sisters(connection, key, row.session)
     if recalculated and row.design == marks["design"]:
         # Until its turn comes it teaches as before, or its sisters' alerts would clear and come again.
         connection.execute(

@@ -7,12 +7,14 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import msgspec
-from sqlalchemy import BigInteger, Connection, Row, bindparam, case, func, select
+from sqlalchemy import BigInteger, Connection, bindparam, case, func, select
 
 from models.design import Design
 from monitor.config.schema import Gearbox
 from monitor.errors import UsageError, suggest
-from monitor.store.tables import changes, gearboxes, specs
+from monitor.store import lockstep
+from monitor.store.database import insert_new
+from monitor.store.tables import changes, families, gearboxes, specs
 from monitor.times import now_us
 
 log = logging.getLogger(__name__)
@@ -22,7 +24,7 @@ FROM_THE_START = 0
 CALCULATION_VERSION = 2
 _c = gearboxes.c
 # A gearbox's row, by the names of its columns.
-Marks = Row[Any]
+Marks = Any
 
 
 def key_of(value: object) -> str:
@@ -59,11 +61,11 @@ _UPDATE = gearboxes.update().where(_c.id == bindparam("gearbox"))
 
 def lock(connection: Connection, gearbox: str) -> Marks:
     """Its row, which nobody else can change until the transaction ends. Lock several in order of id."""
-    return connection.execute(_LOCK, {"gearbox": gearbox}).one()
+    return lockstep.read(connection, _LOCK, {"gearbox": gearbox})[0]
 
 
 def update(connection: Connection, gearbox: str, **values: object) -> None:
-    connection.execute(_UPDATE, {"gearbox": gearbox, **values})
+    lockstep.write(connection, _UPDATE, [{"gearbox": gearbox, **values}])
 
 
 _since = bindparam("since_us", type_=BigInteger)
@@ -105,28 +107,35 @@ class Progress(NamedTuple):
     sisters_changed: bool
 
 
-_family = select(_c.design_key, func.sum(_c.shared_version).label("version")).group_by(_c.design_key)
-_families = _family.subquery()
+_version = func.sum(families.c.version).label("version")
+_families = select(families.c.design_key, _version).group_by(families.c.design_key).subquery()
 _PROGRESS = select(
     _c.id,
     _c.state_version,
     _c.dirty_since_us.is_not(None),
     _c.outdated | _c.wear_dirty_us.is_not(None) | (_c.review_us <= bindparam("now_us", type_=BigInteger)),
-    (_families.c.version != _c.shared_version + _c.sisters_version) & ~_c.retired,
-).join(_families, _families.c.design_key == _c.design_key)
+    (func.coalesce(_families.c.version, 0) != _c.shared_version + _c.sisters_version) & ~_c.retired,
+).outerjoin(_families, _families.c.design_key == _c.design_key)
 _PROGRESS_OF_SESSION = _PROGRESS.where(_c.session == bindparam("session"))
-_FAMILY_VERSION = select(func.sum(_c.shared_version)).where(_c.design_key == bindparam("key"))
+_FAMILY_VERSION = select(_version).where(families.c.design_key == bindparam("key"))
 
 
 def progress(connection: Connection, session: str | None = None) -> dict[str, Progress]:
     statement = _PROGRESS if session is None else _PROGRESS_OF_SESSION
-    rows = connection.execute(statement, {"session": session, "now_us": now_us()})
-    return {id: Progress(version, *map(bool, flags)) for id, version, *flags in rows}
+    rows = connection.execute(statement, {"session": session, "now_us": now_us()}).all()
+    return {id: Progress(version, new, bool(old), sisters) for id, version, new, old, sisters in rows}
 
 
 def family_version(connection: Connection, key: str) -> int:
     """Changes whenever any gearbox of the design has something new for its sisters."""
     return int(connection.scalar(_FAMILY_VERSION, {"key": key}) or 0)
+
+
+def tell_sisters(connection: Connection, key: str, session: str | None) -> None:
+    """A gearbox of that design and daemon has something new for them, or has joined or left them."""
+    whose = {"design_key": key, "session": session or ""}
+    insert_new(connection, families, [whose | {"version": 0}])
+    connection.execute(families.update().filter_by(**whose).values(version=families.c.version + 1))
 
 
 def set_silent(connection: Connection, ids: Collection[str], silent: bool) -> None:

@@ -69,8 +69,10 @@ def _make_room(connection: Connection, old: str, new: str) -> None:
         retired=ours.retired and theirs.retired,
         sealed_before_us=max(ours.sealed_before_us or 0, theirs.sealed_before_us or 0) or None,
         state_version=ours.state_version + theirs.state_version,
-        shared_version=ours.shared_version + theirs.shared_version + 1,
+        shared_version=ours.shared_version + theirs.shared_version,
     )
+    for key in sorted({ours.design_key, theirs.design_key}):
+        registry.tell_sisters(connection, key, theirs.session)
 
 
 def _merge_alerts(connection: Connection, old: str, new: str) -> None:

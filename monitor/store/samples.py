@@ -10,7 +10,7 @@ from sqlalchemy import Connection, bindparam, func, select
 
 from monitor.domain.channels import LAST_LOAD_KIND
 from monitor.domain.facts import RECORD, Records
-from monitor.store import registry
+from monitor.store import lockstep, registry
 from monitor.store.packing import pack, unpack
 from monitor.store.tables import duty, gearboxes, sample_blocks
 from monitor.times import HOUR_US, floor_hour
@@ -48,6 +48,9 @@ def append(
 
 def _by_hour(records: Records) -> Iterator[Records]:
     hours = records["time_us"] // HOUR_US
+    if (hours == hours[0]).all():
+        yield records
+        return
     if (hours[1:] < hours[:-1]).any():
         order = np.argsort(hours, kind="stable")
         records, hours = records[order], hours[order]
@@ -91,7 +94,7 @@ _BLOCKS = (
 
 def load(connection: Connection, gearbox: str, from_us: int, to_us: int, *, tidy: bool = False) -> Records:
     """The records of the hours that start in the span. `tidy` joins the small blocks of past hours."""
-    blocks = connection.execute(_BLOCKS, {"gearbox": gearbox, "from_us": from_us, "to_us": to_us}).all()
+    blocks = lockstep.read(connection, _BLOCKS, {"gearbox": gearbox, "from_us": from_us, "to_us": to_us})
     if tidy:
         for (hour_us, import_id), group in groupby(blocks, lambda block: (block[1], block[2])):
             run = list(group)
@@ -146,7 +149,7 @@ _NEXT_LOAD = (
 
 def hours_from(connection: Connection, gearbox: str, from_us: int, most: int) -> list[tuple[int, int]]:
     """The next hours that have raw samples, each with its count."""
-    rows = connection.execute(_HOURS, {"gearbox": gearbox, "from_us": from_us, "most": most})
+    rows = lockstep.read(connection, _HOURS, {"gearbox": gearbox, "from_us": from_us, "most": most})
     return [(hour_us, int(count)) for hour_us, count in rows]
 
 

@@ -51,14 +51,18 @@ gearboxes = Table(
     # Its earliest new fact, and from when on duty and wear must be redone. `outdated` is the state alone.
     *_optional(dirty_since_us=BigInteger, duty_dirty_us=BigInteger, wear_dirty_us=BigInteger),
     *_required(outdated=Boolean, state_version=BigInteger),
-    # Counts changes to what its sisters learn from it, and the sum of theirs that its state has seen.
+    # Counts changes to what its sisters learn from it, and how many others its state has seen.
     *_required(shared_version=BigInteger, sisters_version=BigInteger),
     # What only a running daemon can know.
     *_required(silent=Boolean, slip_count=Integer),
     *_optional(slip_reason=Text, slip_after_us=BigInteger),
     # Whether its premises must be worked out anew, and when its alerts change with time alone.
     *_optional(group_name=Text, records_changed=Boolean, review_us=BigInteger),
+    Index("gearboxes_by_session", "session"),
 )
+
+# Counts what a design's gearboxes had new for their sisters. Each daemon has its own row, and waits for none.
+families = Table("families", metadata, *_keys(design_key=Text, session=Text), *_required(version=BigInteger))
 
 sessions = Table("sessions", metadata, *_keys(id=Text), *_required(filters=Text))
 

@@ -21,13 +21,16 @@ _INSPECTION_CUT_US = HOUR_US // 2
 
 def first_hour_touched(connection: Connection, gearbox: str, dirty_since_us: int) -> int:
     """A new fact also ends the interval of the sample before it."""
-    earlier = duty.with_sample_before(connection, gearbox, dirty_since_us)
-    if earlier is None or floor_hour(earlier.start_us) == floor_hour(dirty_since_us):
-        return floor_hour(dirty_since_us)
+    hour_us = floor_hour(dirty_since_us)
+    own = duty.load(connection, gearbox, hour_us, hour_us + HOUR_US, _STEP_HOURS)
+    if any((each.first_us or FOREVER_US) < dirty_since_us for each in own):
+        return hour_us
+    if (earlier := duty.with_sample_before(connection, gearbox, hour_us)) is None:
+        return hour_us
     # Unless that is the last sample and stays so, as while only a wear sensor reports.
     was_last = earlier.end_us == earlier.last_us and not earlier.gap_after_s
-    if was_last and samples.next_load_us(connection, gearbox, floor_hour(dirty_since_us)) is None:
-        return floor_hour(dirty_since_us)
+    if was_last and samples.next_load_us(connection, gearbox, hour_us) is None:
+        return hour_us
     return floor_hour(earlier.start_us)
 
 
@@ -71,10 +74,11 @@ def _from_raw(
     previous = duty.previous(connection, gearbox.id, from_us)
     carry = previous.detail.carry if previous else Carry()
     cuts_us = _cuts(events.load(connection, gearbox.id, from_us, to_us + gap_us))
+    records = records.compress(records["time_us"] >= reach_us)
     is_sensor = records["kind"] == WEAR_MM
 
     hours: dict[int, DutyHour] = {}
-    load = records[~is_sensor & (records["time_us"] >= reach_us)]
+    load = records.compress(~is_sensor)
     if (load["kind"] <= LAST_LOAD_KIND).any():
         next_us = (
             None if to_us == FOREVER_US else _next_report_us(connection, gearbox.id, to_us, sealed_ahead)

@@ -36,9 +36,14 @@ class Family(NamedTuple):
 class SisterCache:
     def __init__(self) -> None:
         self._families: dict[str, Family] = {}
+        # The designs that need not be asked about again in this transaction.
+        self.checked: set[str] = set()
 
     def family(self, connection: Connection, gearbox: Gearbox) -> Family:
         key = registry.design_key(gearbox.design)
+        if key in self.checked:
+            return self._families[key]
+        self.checked.add(key)
         version = registry.family_version(connection, key)
         if key not in self._families or self._families[key].version != version:
             lives = {

@@ -55,6 +55,12 @@ def _change_tables() -> None:
             op.add_column(table, Column(name, kind))
     for table in ("inspections", "maintenance", "lives"):
         op.create_index(f"{table}_by_serial", table, ["serial"])
+    op.create_index("gearboxes_by_session", "gearboxes", ["session"])
+    op.create_table(
+        "families",
+        *(Column(name, Text, primary_key=True) for name in ("design_key", "session")),
+        Column("version", BigInteger, nullable=False),
+    )
     op.create_table(
         "meters",
         Column("gearbox", Text, primary_key=True),
