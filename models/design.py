@@ -309,6 +309,10 @@ class Design:
     illustrative: bool = False
     note: str = ""
 
+    def __hash__(self) -> int:
+        """Cheap, as a design's tables are looked up dozens of times for each state."""
+        return hash((self.name, self.rated_power_kw, self.rated_speed_rpm))
+
     def __post_init__(self) -> None:
         check_ranges(
             self,

@@ -4,7 +4,9 @@ from collections.abc import Collection, Iterable
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
+from models.train.gearbox import build_model
 from monitor.config.schema import Gearbox
 from monitor.domain.state import Alert, GearboxState, Standing
 from monitor.engine.alerts.conditions import conditions
@@ -69,7 +71,9 @@ class Refresher:
         """The first hour whose facts changed, or None while there is more to do."""
         row = registry.lock(connection, gearbox_id)
         if self._specs.get(gearbox_id, ("",))[0] != row.spec_key:
-            self._specs[gearbox_id] = (row.spec_key, registry.load_spec(connection, gearbox_id))
+            spec = registry.load_spec(connection, gearbox_id)
+            # Sisters share one copy of their design, which the caches then know at a glance.
+            self._specs[gearbox_id] = (row.spec_key, replace(spec, design=build_model(spec.design).design))
         gearbox = self._specs[gearbox_id][1]
 
         duty_us, changed_us = row.duty_dirty_us, FOREVER_US

@@ -8,7 +8,8 @@ import numpy as np
 from sqlalchemy import Connection, bindparam, select
 
 from models.arrays import Floats
-from monitor.store.database import upsert
+from monitor.store import lockstep
+from monitor.store.database import upsert_own
 from monitor.store.tables import duty
 from monitor.times import DAY_US, FOREVER_US, HOUR_US
 
@@ -132,7 +133,11 @@ _DELETE = duty.delete().where(_ours, _in_span, ~_c.sealed)
 
 
 def _fetch(connection: Connection, statement: Any, **values: object) -> list[DutyHour]:
-    rows: list[Any] = [(*row[:-1], _DETAIL.decode(row[-1])) for row in connection.execute(statement, values)]
+    return _hours(lockstep.read(connection, statement, values))
+
+
+def _hours(found: Sequence[Any]) -> list[DutyHour]:
+    rows: list[Any] = [(*row[:-1], _DETAIL.decode(row[-1])) for row in found]
     return [DutyHour(*row) for row in rows]
 
 
@@ -167,9 +172,7 @@ def next_sealed_with_load(connection: Connection, gearbox: str, from_us: int, to
 
 def newest_spans(connection: Connection, gearbox: str, most: int) -> list[tuple[int, int]]:
     """The begin and end of the last hours, newest first."""
-    return [
-        (begin, end) for begin, end in connection.execute(_NEWEST_SPANS, {"gearbox": gearbox, "most": most})
-    ]
+    return list(map(tuple, lockstep.read(connection, _NEWEST_SPANS, {"gearbox": gearbox, "most": most})))
 
 
 def first_in_service(connection: Connection, gearbox: str, hours: int) -> list[DutyHour]:
@@ -181,7 +184,7 @@ def first_in_service(connection: Connection, gearbox: str, hours: int) -> list[D
     starts = select((_c.start_us - _c.start_us % HOUR_US).label("hour_us")).where(*seen).distinct()
     last_us = connection.scalar(starts.order_by("hour_us").offset(hours - 1).limit(1)) or FOREVER_US
     statement = _rows.where(seen[1], _c.start_us < last_us + HOUR_US).order_by(_c.start_us)
-    return _fetch(connection, statement, gearbox=gearbox)
+    return _hours(connection.execute(statement, {"gearbox": gearbox}).all())
 
 
 def totals(connection: Connection, gearbox: str, from_us: int, to_us: int) -> Floats:
@@ -200,8 +203,8 @@ def save(connection: Connection, gearbox: str, hours: Sequence[DutyHour]) -> Non
         msgspec.structs.asdict(hour) | {"gearbox": gearbox, "detail": msgspec.msgpack.encode(hour.detail)}
         for hour in hours
     ]
-    upsert(connection, duty, rows)
+    upsert_own(connection, duty, rows)
 
 
 def delete_unsealed(connection: Connection, gearbox: str, from_us: int, to_us: int) -> None:
-    connection.execute(_DELETE, {"gearbox": gearbox, "from_us": from_us, "to_us": to_us})
+    lockstep.write(connection, _DELETE, [{"gearbox": gearbox, "from_us": from_us, "to_us": to_us}])
