@@ -79,11 +79,7 @@ def assess(
         gear.id: (gear, wear_curves(life, gear, hours, clock_mm[:, index], taught, evidence))
         for index, (life, gear, taught) in enumerate(each_gear)
     }
-    new_hours, new_mm = model.project(model.new_depth(), rates)
-    successors = [
-        lifetimes.of_successor(*each, evidence, (new_hours, new_mm[:, at]), rates[at])
-        for at, each in enumerate(each_gear)
-    ]
+    successors = lifetimes.of_successors(model, each_gear, evidence, rates)
     gears = [
         _assess_gear(gearbox, wear_state, premises, at, curves, rates[at], len(taught), bool(evidence), new)
         for at, ((_, _, taught), new) in enumerate(zip(each_gear, successors, strict=True))

@@ -1,15 +1,22 @@
 """The lives that risks and spares are worked out from. No database here."""
 
-from dataclasses import astuple
+from collections.abc import Sequence
+from functools import lru_cache
 
-from models.arrays import Floats
+import numpy as np
+
+from models.arrays import PITTING, Floats
 from models.forecast.lifetime import Lifetime
 from models.forecast.remaining import RateEvidence, RemainingLife, remaining_life
 from models.train.gear import GearModel
+from models.train.gearbox import GearboxModel
 from monitor.engine.wear import estimates
 from monitor.engine.wear.curves import Curves, wear_curves
 from monitor.engine.wear.estimates import Series
 from monitor.engine.wear.state import Life
+
+# A successor goes by the duty to within 0.2 %, so that it is not worked out anew for every sample.
+_DUTY_STEPS = 512
 
 
 def of_present(ends: RemainingLife, gear: GearModel, curves: Curves) -> Lifetime:
@@ -18,23 +25,39 @@ def of_present(ends: RemainingLife, gear: GearModel, curves: Curves) -> Lifetime
     return _tidy(Lifetime.through(ends.p05, ends.p50, ends.p95, curves.elapsed_hours, spent))
 
 
-def of_successor(
-    life: Life,
-    gear: GearModel,
-    sisters: tuple[Series, ...],
+def of_successors(
+    model: GearboxModel,
+    each_gear: Sequence[tuple[Life, GearModel, tuple[Series, ...]]],
     others: list[RateEvidence],
-    projection: tuple[Floats, Floats],
     rates: Floats,
-) -> Lifetime:
-    """Of a new gear in its place, under the same duty. The present one will be its sister."""
-    own = estimates.shared_points(life)
-    if not sisters and estimates.shows_a_rate(own, gear.end_depth_mm, life.starts_new):
-        sisters, others = (estimates.as_series(own),), []
-    new = wear_curves(Life(starts_new=True), gear, *projection, sisters, others)
-    safety = float(gear.fatigue_safety(rates))
-    ends = remaining_life(gear, new.hours, new.wear_mm, safety, pitted=False, maybe_pitted=False).spread(0)
-    return _tidy(Lifetime.through(ends.p05, ends.p50, ends.p95))
+) -> tuple[Lifetime, ...]:
+    """Of a new gear in each place, under the same duty. The present one will be its sister."""
+    teachers = []
+    for life, gear, sisters in each_gear:
+        own = estimates.shared_points(life)
+        alone = not sisters and estimates.shows_a_rate(own, gear.end_depth_mm, life.starts_new)
+        teachers.append(((estimates.as_series(own),), ()) if alone else (sisters, tuple(others)))
+    fraction, exponent = np.frexp(rates)
+    duty = np.ldexp(np.round(fraction * _DUTY_STEPS) / _DUTY_STEPS, exponent)
+    duty[..., PITTING] = 0
+    return _of_new_gears(model, tuple(teachers), duty.tobytes())
+
+
+@lru_cache(maxsize=1024)
+def _of_new_gears(
+    model: GearboxModel,
+    teachers: tuple[tuple[tuple[Series, ...], tuple[RateEvidence, ...]], ...],
+    duty: bytes,
+) -> tuple[Lifetime, ...]:
+    rates, found = np.frombuffer(duty).reshape(model.rated_exposure_per_hour.shape), []
+    hours, clock_mm = model.project(model.new_depth(), rates)
+    for at, (gear, (sisters, others)) in enumerate(zip(model.gears, teachers, strict=True)):
+        new = wear_curves(Life(starts_new=True), gear, hours, clock_mm[:, at], sisters, list(others))
+        safety = float(gear.fatigue_safety(rates[at]))
+        ends = remaining_life(gear, new.hours, new.wear_mm, safety, pitted=False, maybe_pitted=False)
+        found.append(_tidy(Lifetime.through(*ends.spread(0)[:3])))
+    return tuple(found)
 
 
 def _tidy(life: Lifetime) -> Lifetime:
-    return Lifetime(*(float(f"{each:.6g}") for each in astuple(life)))
+    return Lifetime(*(float(f"{each:.6g}") for each in vars(life).values()))

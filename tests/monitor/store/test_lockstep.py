@@ -18,17 +18,13 @@ def record(id, subject, hour, **fields):
 
 
 def step_together(site, ids=IDS):
-    """Returns how many statements the steps took."""
-    statements = []
     with site.open() as db:
         journal.drain(db)
         refresher = Refresher(db)
-        event.listen(db.engine, "before_cursor_execute", lambda *each: statements.append(each[2]))
         while ids:
             refresher.step(ids)
             with db.connect() as connection:
                 ids = [id for id, left in registry.progress(connection).items() if any(left[1:])]
-    return [each for each in statements if "FROM specs" not in each]
 
 
 def derived(site):
@@ -62,9 +58,14 @@ def test_gearboxes_in_step_come_out_as_each_does_alone(tmp_path, postgres):
 
 def test_more_gearboxes_in_step_take_no_more_statements(tmp_path, postgres):
     site = Site(tmp_path / "site", postgres.new_database()).configure(TABLES)
-    site.send_all(telemetry(0, 30.25))
-    step_together(site)
-    site.send_all(telemetry(30.5, 0, IDS[:2]))
-    of_two = step_together(site, IDS[:2])
-    site.send_all(telemetry(30.75, 0))
-    assert len(step_together(site)) == len(of_two)
+    counts = []
+    with site.open() as db:
+        refresher, statements = Refresher(db), []
+        event.listen(db.engine, "before_cursor_execute", lambda *each: statements.append(each[2]))
+        for hour, hours, ids in ((0, 30.25, IDS), (30.5, 0, IDS[:2]), (30.75, 0, IDS)):
+            site.send_all(telemetry(hour, hours, ids))
+            journal.drain(db)
+            statements.clear()
+            assert not refresher.step(ids)
+            counts.append(len(statements))
+    assert counts[1] == counts[2]
