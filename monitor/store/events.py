@@ -5,7 +5,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Table, bindparam, func, select
 
-from monitor.domain.facts import Event, Inspection, Maintenance
+from monitor.domain.facts import Event, Flank, Inspection, Maintenance
 from monitor.domain.measurements import FIELDS
 from monitor.errors import UsageError
 from monitor.store import lockstep, registry
@@ -158,11 +158,12 @@ def of_gearboxes(
     return sorted(found, key=lambda each: (_order(each[1]), each[0]))
 
 
-def first_coast_wear(connection: Connection, gearbox: str) -> dict[str, int]:
-    """The gears that were found worn on the coast flank, each with the first time."""
+def first_flank_wear(connection: Connection, gearbox: str) -> list[tuple[str, Flank, int]]:
+    """Each gear and flank that was named and found worn, with the first time."""
     c = inspections.c
-    worn = select(c.gear, func.min(c.time_us)).filter_by(gearbox=gearbox, flank="coast", withdrawn_us=None)
-    return dict(connection.execute(worn.where(c.wear_mm > 0).group_by(c.gear)).all())
+    worn = select(c.gear, c.flank, func.min(c.time_us)).filter_by(gearbox=gearbox, withdrawn_us=None)
+    named = worn.where(c.wear_mm > 0, c.flank.is_not(None)).group_by(c.gear, c.flank)
+    return sorted(map(tuple, connection.execute(named)))
 
 
 def _order(event: Event) -> tuple[int, int, float, str]:

@@ -26,7 +26,9 @@ GUESSED_SHARE = 0.5
 KNOWN_AFTER_S, LOAD_KNOWN_AFTER_S = 7 * 86400, 24 * 3600
 # How far off the share of time spent running may be, as the log of a ratio.
 _SHARE_DOUBT: dict[Basis, float] = {"habit": 0.1, "hours_per_day": 0.2, "sisters": 0.3, "guess": 0.5}
-_IDLE_FLANK_SHARE = 0.05
+_IDLE_FLANK_SHARE, _DIRECTION_KNOWN_AFTER_S = 0.05, 300 * 3600
+# Under this share of the usual wear it has only been turning, as when towed or with a dead load sensor.
+_UNLOADED_SHARE = 0.002
 PARKED_AFTER_US = 14 * DAY_US
 # Less running than this is a trial, and a standstill of over a long weekend after it is no habit.
 _TRIAL_S, _WEEKEND_S = 4 * 3600, 4 * 86400
@@ -114,9 +116,13 @@ def teaches_sisters(seen: Seen) -> bool:
 
 
 def usual_duty(
-    own: Seen, sisters: Sequence[Seen], settings: GearboxSettings, model: GearboxModel, coast_read: set[int]
+    own: Seen,
+    sisters: Sequence[Seen],
+    settings: GearboxSettings,
+    model: GearboxModel,
+    flanks_read: set[tuple[int, int]],
 ) -> Habit:
-    """Its own, filled up with what is known otherwise. `coast_read` are the gears worn on that flank."""
+    """Its own, filled up with what is known otherwise. `flanks_read` are (gear, flank) found worn."""
     rated_rpm = model.design.rated_speed_rpm
     loaded = [each for each in sisters if each.running_s >= LOAD_KNOWN_AFTER_S]
     exposure, speed_rpm = model.rated_exposure_per_hour, rated_rpm
@@ -125,13 +131,20 @@ def usual_duty(
             [_unpacked(each.exposure, model) * 3600 / each.running_s for each in loaded], axis=0
         )
         speed_rpm = median(each.turns * 60 / each.running_s for each in loaded)
-    if own.running_s > 0:
+    least_wear = _UNLOADED_SHARE * exposure[..., WEAR].sum() * own.running_s / 3600
+    if under_load := own.running_s > 0 and _unpacked(own.exposure, model)[..., WEAR].sum() > least_wear:
         lacking_s = max(0.0, 1 - own.running_s / LOAD_KNOWN_AFTER_S) * 3600
         exposure = (_unpacked(own.exposure, model) * 3600 + lacking_s * exposure) / (
             own.running_s + lacking_s
         )
         speed_rpm = (own.turns * 60 + lacking_s * speed_rpm) / (own.running_s + lacking_s)
-    if any(exposure[at, COAST, WEAR] < _IDLE_FLANK_SHARE * exposure[at, DRIVE, WEAR] for at in coast_read):
+    wear, drive_only = exposure[..., WEAR], [at for at, _ in flanks_read if (at, COAST) not in flanks_read]
+    if own.running_s < _DIRECTION_KNOWN_AFTER_S and any(
+        wear[at, DRIVE] < wear[at, COAST] for at in drive_only
+    ):
+        # A few days in reverse say less than years of wear on the drive flank.
+        exposure = exposure[:, ::-1].copy()
+    elif any(wear[at, side] < _IDLE_FLANK_SHARE * wear[at, 1 - side] for at, side in flanks_read):
         exposure = (exposure + exposure[:, ::-1]) / 2
 
     basis: Basis = "hours_per_day" if settings.hours_per_day else "sisters" if sisters else "guess"
@@ -157,7 +170,7 @@ def usual_duty(
         basis=basis,
         speed_rpm=speed_rpm,
         packed_exposure=pack_exposure(exposure),
-        load_is_known=own.running_s >= LOAD_KNOWN_AFTER_S,
+        load_is_known=bool(under_load) and own.running_s >= LOAD_KNOWN_AFTER_S,
         until_us=own.until_us,
         running_per_meter_hour=own.running_per_meter_hour,
     )

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from models.train.gearbox import build_model
 from monitor.config.schema import Gearbox
-from monitor.domain.facts import Inspection, Maintenance, Meter
+from monitor.domain.facts import FLANKS, Flank, Inspection, Maintenance, Meter
 from monitor.domain.parts import BEFORE_RECORDS, Fitting, Fittings, Position
 from monitor.engine.duty.hourly import redesigned
 from monitor.engine.wear import habit
@@ -59,7 +59,7 @@ class Premises(msgspec.Struct, frozen=True):
     parts: dict[str, dict[int, tuple[Part, int]]] = {}
     set_aside: tuple[SetAside, ...] = ()
     backlash_baselines: tuple[Inspection, ...] = ()
-    coast_read: tuple[str, ...] = ()
+    flanks_read: tuple[tuple[str, Flank], ...] = ()
     last_metered_us: dict[Meter, int] = {}
     # The gearboxes that it shares parts with, and a digest of what they need to know of it.
     neighbours: tuple[str, ...] = ()
@@ -130,9 +130,9 @@ def with_records(connection: Connection, gearbox: Gearbox, known: Premises) -> P
         backlash_baselines=tuple(
             each for id, each in baselines if id == gearbox.id and each.value("backlash") is not None
         ),
-        coast_read=tuple(
-            gear
-            for gear, time_us in sorted(events.first_coast_wear(connection, gearbox.id).items())
+        flanks_read=tuple(
+            (gear, flank)
+            for gear, flank, time_us in events.first_flank_wear(connection, gearbox.id)
             if time_us <= flipped_us.get(gear, FOREVER_US)
         ),
         last_metered_us=last_metered_us,
@@ -218,8 +218,10 @@ def _running_per_meter_hour(connection: Connection, gearbox: Gearbox, seen: Seen
 
 def with_habit(gearbox: Gearbox, known: Premises, sisters: Sequence[Seen]) -> Premises:
     model = build_model(gearbox.design)
-    coast_read = {index for index, gear in enumerate(model.gear_ids) if gear in known.coast_read}
-    return replace(known, habit=habit.usual_duty(known.seen, sisters, gearbox.settings, model, coast_read))
+    # A planet or an idler wears on both flanks whichever way it runs.
+    one_sided = {gear.id: at for at, gear in enumerate(model.gears) if len(gear.mates) == 1}
+    read = {(one_sided[gear], FLANKS.index(flank)) for gear, flank in known.flanks_read if gear in one_sided}
+    return replace(known, habit=habit.usual_duty(known.seen, sisters, gearbox.settings, model, read))
 
 
 def first_difference_us(old: Premises, new: Premises) -> int:

@@ -5,7 +5,7 @@ import random
 import pytest
 from pytest import approx
 
-from tests.harness.site import DAY, HOUR, PINION, Site, gear
+from tests.harness.site import DAY, HOUR, PINION, Site, gear, steady
 from tests.monitor.depot.records import (
     LOCO,
     TODAY,
@@ -196,7 +196,7 @@ def test_readings_of_the_coast_flank_on_paper_show_a_trend(site):
 
 
 def test_a_first_reading_is_a_level_however_old_the_other_records_are(site):
-    site.send("inspection", [*SIX_YEARS, reading(ago(days=1), 0.05, PINION)])
+    site.send("inspection", [*SIX_YEARS, reading(ago(days=1), 0.05, PINION, sigma_mm=0.005)])
     pinion = gear(site.state(), PINION)
     assert pinion["wear_mm"] == approx(0.05, abs=0.02) and pinion["remaining_hours"]["p05"] < 25_000
 
@@ -204,7 +204,8 @@ def test_a_first_reading_is_a_level_however_old_the_other_records_are(site):
 def test_a_measured_gear_informs_its_unmeasured_mate(site):
     site.send("telemetry", work(ago(days=200), 200))
     alone = gear(site.state())["wear_range_mm"]
-    site.send("inspection", reading(TODAY - 1, gear(site.state(), PINION)["model_wear_mm"] / 10, PINION))
+    tenth_mm = gear(site.state(), PINION)["model_wear_mm"] / 10
+    site.send("inspection", reading(TODAY - 1, tenth_mm, PINION, sigma_mm=0.002))
     wheel = gear(site.state())
     assert wheel["wear_range_mm"]["p05"] < alone["p50"] / 10 * 2 and wheel["wear_mm"] < alone["p50"] / 2
     assert not wheel["calibrated"] and "share its oil" in " ".join(wheel["notes"])
@@ -313,3 +314,18 @@ def test_dates_by_pitted_area_count_from_its_last_reading(site):
     site.send("inspection", [reading(ago(years, 1), pitted_pct=15 - 5 * years) for years in range(3)])
     early, likely, late = map(days_until, life(site.state(), "due").values())
     assert 60 < early < 365 < late < 4 * 365 and likely == approx(365, rel=0.25)
+
+
+@pytest.mark.parametrize("hours", [3, 30])
+def test_first_hours_in_reverse_do_not_put_the_years_before_on_the_other_flank(site, hours):
+    site.send("inspection", [each | {"flank": "drive"} for each in SIX_YEARS])
+    site.send("telemetry", steady(hours, 600, -450, start=TODAY - hours * HOUR))
+    state = site.state()
+    assert gear(state)["wear_mm"] == approx(1.5, abs=0.1) and not state["alerts"]
+    assert days_until(life(state, "due")["p50"]) == approx(730, rel=0.25)
+
+
+def test_first_days_without_load_do_not_undo_years_of_wear(site):
+    site.send("inspection", SIX_YEARS)
+    site.send("telemetry", work(ago(days=3), 3, power_kw=0))
+    assert life(site.state())["p50"] == approx(2 * YEAR_HOURS, rel=0.35)
