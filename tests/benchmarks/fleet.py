@@ -1,41 +1,58 @@
-"""What a gearbox costs on PostgreSQL, in a small and a large fleet. Run: python -m tests.benchmarks.fleet"""
+"""What a gearbox costs on PostgreSQL: in a small and a large fleet, and beside an earlier release.
 
+Set EARLIER_RELEASE to a checkout of that release. All contenders run at once, each on servers of its own.
+"""
+
+import json
 import os
 import random
 import re
 import tempfile
 import time
-import timeit
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from functools import partial
 from pathlib import Path
 
-from monitor.store import registry
-from tests.harness.broker import Mosquitto, Peer
+import psycopg
+
+from monitor.store.tables import metadata
+from tests.benchmarks.rig import broker, encode, report, send
 from tests.harness.parts import wait_until
 from tests.harness.postgres import Postgres
-from tests.harness.site import DAY, HOUR, START, Site
+from tests.harness.site import DAY, HOUR, START, WHEEL, Site
 
 WATCHED, FLEET = 500, 10_000
+IDS = [f"g{number}" for number in range(WATCHED)]
 # The daemon's rounds slow down to their usual pace during the warm-up.
-WARM_UP_S, MEASURED_S = 40, 60
+WARM_UP_S, MEASURED_S = 35, 60
 # A round redoes the current hour and day, so it costs the average when both are half gone.
-NOW = START + 12.5 * HOUR
+NOW = START + DAY + 12.5 * HOUR
 SIZED_DAYS, SIZED_GEARBOXES = 100, 4
+EXTRA_SETTINGS = 'group = "north"\nhours_per_day = 20\nwheel_diameter_mm = 1250\n'
 
 dice = random.Random(1)
 
 
-def sample(time_s):
-    return {"time": time_s, "power_kw": dice.gauss(500, 80), "speed_rpm": dice.gauss(400, 30)}
+def sample(time_s, extras=False):
+    load = {
+        "time": time_s,
+        "power_kw": round(dice.gauss(500, 80), 1),
+        "speed_rpm": round(dice.gauss(400, 30), 1),
+    }
+    if extras:
+        return load | {
+            "oil_temperature_c": round(dice.gauss(60, 1), 1),
+            "hour_meter": (time_s - START) / HOUR,
+        }
+    return load
 
 
-def samples(start_s, end_s, step_s):
-    return [sample(time_s) for time_s in range(int(start_s), int(end_s), step_s)]
+def samples(start_s, end_s, step_s, extras=False):
+    return [sample(time_s, extras) for time_s in range(int(start_s), int(end_s), step_s)]
 
 
-def tables(ids):
-    return "".join(f'[gearbox.{id}]\ndesign = "vl10"\n' for id in ids)
+def tables(ids, settings=""):
+    return "".join(f'[gearbox.{id}]\ndesign = "vl10"\n{settings}' for id in ids)
 
 
 def cpu_s(pid):
@@ -59,45 +76,107 @@ def value(site, query):
     return next(iter(site.sql(query)[0].values()))
 
 
-def stream(peer, ids, start_s, seconds):
-    began = time.monotonic()
-    for second in range(seconds):
-        for index, id in enumerate(ids):
-            peer.publish(f"gearwatch/{id}/telemetry", sample(start_s + second), wait=False)
-            if index % 10 == 0:
-                time.sleep(max(0, began + second + index / len(ids) - time.monotonic()))
+def server_pid(server):
+    return (server.folder / "data" / "postmaster.pid").read_text().split()[0]
 
 
-def live_cost(site, broker, server, peer, start_s):
-    ids = list(site.config.gearboxes)
-    daemon = site.start()
-    wait_until(
-        lambda: not value(site, "SELECT count(*) FROM gearboxes WHERE session > '' AND outdated"), "", 600
-    )
-    server_pid = (server.folder / "data" / "postmaster.pid").read_text().split()[0]
+def peak_mib(pid):
+    return int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[1]) / 1024
 
-    def meters():
-        wal = float(value(site, "SELECT pg_current_wal_lsn() - '0/0'"))
-        states = float(value(site, "SELECT sum(state_version) FROM gearboxes"))
-        return [*map(cpu_s, (daemon.process.pid, server_pid, broker.process.pid)), wal, states]
 
-    stream(peer, ids, start_s, WARM_UP_S)
-    before = meters()
-    stream(peer, ids, start_s + WARM_UP_S, MEASURED_S)
-    *cpu, wal, states = (
-        (now - was) / len(ids) / MEASURED_S for was, now in zip(before, meters(), strict=True)
-    )
-    peak_kib = int(re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{daemon.process.pid}/status").read_text())[1])
-    daemon.stop()
-    session, key = (value(site, f"SELECT max({name}) FROM gearboxes") for name in ("session", "design_key"))
-    with site.open() as db, db.connect() as connection:
-        look_ms, family_ms = (
-            1e3 * min(timeit.repeat(partial(query, connection, of), number=1, repeat=30))
-            for query, of in ((registry.progress, session), (registry.family_version, key))
+class Contender:
+    def __init__(self, stack, *, release=None, settings=""):
+        self.broker = stack.enter_context(broker())
+        self.server = Postgres()
+        stack.callback(self.server.remove)
+        self.site = Site(self.broker.folder.parent / "site", self.server.start().new_database())
+        stack.callback(self.site.close)
+        self.site.port = self.broker.port
+        self.site.configure(tables(IDS, settings))
+        self.daemon = self.site.start(prefix=("env", "-C", release) if release else ())
+
+    def take(self, packets, samples):
+        send(self.broker.port, packets)
+        behind = (
+            f"SELECT {WATCHED} - count(*) FROM states WHERE CAST(state AS json)->>'samples' = '{samples}'"
         )
-    figures = [value(site, "SELECT count(*) FROM gearboxes"), *(1e6 * each for each in cpu), wal]
-    figures += [1 / states, peak_kib / 1024]
-    print("".join(f"{each:12,.0f}" for each in figures) + f"{look_ms:12.1f}{family_ms:12.2f}")
+        outdated = "SELECT count(*) FROM gearboxes WHERE outdated OR wear_dirty_us IS NOT NULL"
+        wait_until(
+            lambda: time.sleep(1) or not (value(self.site, behind) or value(self.site, outdated)), "", 600
+        )
+
+    def settle(self, others):
+        """Other daemons' gearboxes are copies of one of ours, with all its rows but its raw samples."""
+        with psycopg.connect(self.site.database_url, autocommit=True) as connection:
+            for table in metadata.sorted_tables if others else ():
+                key = "id" if table.name == "gearboxes" else "gearbox"
+                if key in table.c and table.c[key].primary_key:
+                    own = {key: "'other-' || n", "session": f"'daemon-' || n / {WATCHED}"}
+                    connection.execute(
+                        f"INSERT INTO {table.name} ({', '.join(table.c.keys())}) "
+                        f"SELECT {', '.join(own.get(each.name, each.name) for each in table.c)} "
+                        f"FROM generate_series(1, {others}) n, {table.name} WHERE {key} = 'g0'"
+                    )
+            connection.execute("VACUUM ANALYZE")
+            connection.execute("CHECKPOINT")
+
+    def _meters(self):
+        wal = float(value(self.site, "SELECT pg_current_wal_lsn() - '0/0'"))
+        states = float(value(self.site, "SELECT sum(state_version) FROM gearboxes"))
+        pids = (self.daemon.process.pid, server_pid(self.server), self.broker.process.pid)
+        return [*(1e6 * cpu_s(pid) for pid in pids), wal, states]
+
+    def costs(self, packets):
+        send(self.broker.port, packets[: WATCHED * WARM_UP_S], WATCHED)
+        before = self._meters()
+        send(self.broker.port, packets[WATCHED * WARM_UP_S :], WATCHED)
+        *each, states = (
+            (now - was) / WATCHED / MEASURED_S for was, now in zip(before, self._meters(), strict=True)
+        )
+        return [*each, 1 / states, peak_mib(self.daemon.process.pid)]
+
+
+def compare(extras):
+    """With `extras` each message has the oil's temperature and an hour meter, and each wheel is measured."""
+    past = samples(START, NOW - HOUR * 1.5, 600, extras) + samples(NOW - HOUR * 1.5, NOW, 1, extras)
+    parts = [json.dumps(past[at : at + 1000]) for at in range(0, len(past), 1000)]
+    history = [(f"gearwatch/{id}/telemetry", part) for id in IDS for part in parts]
+    for id in IDS if extras else ():
+        reading = {"time": START + DAY, "gear": WHEEL, "wear_mm": round(dice.uniform(0.01, 0.03), 4)}
+        history.append((f"gearwatch/{id}/inspection", json.dumps(reading)))
+    history = encode(history)
+    live = encode(
+        (f"gearwatch/{id}/telemetry", json.dumps(sample(NOW + second, extras)))
+        for second in range(WARM_UP_S + MEASURED_S)
+        for id in IDS
+    )
+    with ExitStack() as stack, ThreadPoolExecutor() as pool:
+        contenders = {"ours": Contender(stack, settings=EXTRA_SETTINGS * extras)}
+        if not extras:
+            contenders["in 10,000"] = Contender(stack)
+        if release := os.environ.get("EARLIER_RELEASE"):
+            contenders["earlier"] = Contender(stack, release=release)
+        list(pool.map(lambda each: each.take(history, len(past)), contenders.values()))
+        for name, each in contenders.items():
+            each.settle((FLEET - WATCHED) * (name == "in 10,000"))
+        costs = dict(
+            zip(contenders, pool.map(lambda each: each.costs(live), contenders.values()), strict=True)
+        )
+
+    print(f"{WATCHED} gearboxes at 1 Hz{', with oil, meters and readings' * extras}. Per gearbox and second:")
+    headers = ("", "daemon, µs", "server, µs", "broker, µs", "WAL, B", "state, s", "daemon, MiB")
+    print("".join(f"{header:>12}" for header in headers))
+    for name, figures in costs.items():
+        print(f"{name:>12}" + "".join(f"{each:12,.0f}" for each in figures))
+    for measure, column, name, other, most in (
+        ("daemon's CPU", 0, "ours", "earlier", 0.5),
+        ("PostgreSQL's CPU", 1, "in 10,000", "ours", 1.15),
+    ):
+        if name in costs and other in costs:
+            ratio = costs[name][column] / costs[other][column]
+            report(
+                measure, f"{name} over {other}", "", f"{ratio:.2f} times", f"at most {most}", ratio <= most
+            )
 
 
 def stored_bytes(site):
@@ -120,31 +199,14 @@ def stored_bytes(site):
     print(f"A gearbox stores {raw / 1e6:.2f} MB a day raw at 1 Hz, and {365 * history / 1e6:.1f} MB a year.")
 
 
-def main():
+def sizes_on_disk():
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         stack.callback((server := Postgres()).remove)
-        stack.callback((broker := Mosquitto(folder / "broker")).stop)
-        stack.callback((peer := Peer(broker.start().port)).close)
-        site = Site(folder / "site", server.start().new_database())
-        stack.callback(site.close)
-        site.port, ids = broker.port, [f"g{number}" for number in range(FLEET)]
-        site.configure(tables(ids[:WATCHED]))
-        past = samples(START, NOW - HOUR * 1.5, 600) + samples(NOW - HOUR * 1.5, NOW, 1)
-        for first in range(0, WATCHED, 50):
-            site.send_all((f"gearwatch/{id}/telemetry", past) for id in ids[first : first + 50])
-        site.json("status")
-
-        print(f"One daemon with {WATCHED} gearboxes at 1 Hz. CPU and log are per gearbox and second.")
-        headers = ("fleet", "daemon, µs", "server, µs", "broker, µs", "WAL, B", "state, s")
-        headers += ("daemon, MiB", "look, ms", "family, ms")
-        print("".join(f"{header:>12}" for header in headers))
-        live_cost(site, broker, server, peer, NOW)
-        with Site(folder / "others", site.database_url).configure(tables(ids[WATCHED:])).open():
-            pass
-        live_cost(site, broker, server, peer, NOW + WARM_UP_S + MEASURED_S)
-        stored_bytes(Site(folder / "sized", server.new_database()).configure(tables(ids[:SIZED_GEARBOXES])))
+        stored_bytes(Site(folder, server.start().new_database()).configure(tables(IDS[:SIZED_GEARBOXES])))
 
 
-if __name__ == "__main__":
-    main()
+def main():
+    compare(extras=False)
+    compare(extras=True)
+    sizes_on_disk()

@@ -31,13 +31,13 @@ def memory(parts=5, messages=200_000):
             resident.append(rig.resident_mib())
     course = f"after each {messages:,} messages {', '.join(f'{mib:.1f}' for mib in resident)}"
     growth = resident[-1] - resident[1]
-    met = max(resident) <= 100 and growth < 2
+    met = max(resident) <= 90 and growth < 2
     report(
         "resident memory, 100 gearboxes",
         f"{max(resident):.1f} MiB",
         course,
         f"{growth:+.1f} MiB since the second",
-        "at most 100, flat",
+        "at most 90, flat",
         met,
     )
 
@@ -63,8 +63,8 @@ def trickle(settle_s=65, seconds=180):
         f"{each:,.0f} bytes a sample",
         f"over {seconds} s",
         "",
-        "under 2,000",
-        0 < each < 2000,
+        "at most 1,200",
+        0 < each <= 1200,
     )
 
 

@@ -6,7 +6,9 @@ from statistics import median
 from tests.benchmarks.rig import Rig, broker, encode, report, rival, send, telemetry
 
 GEARBOXES, MESSAGES, ORM_MESSAGES, BATCHES = 100, 200_000, 3000, 20_000
-PACED_PER_S, PACED_MESSAGES = 2000, 60_000
+# Each rate is kept up for two of the daemon's rounds, after they have slowed to their usual pace.
+RATES_PER_S, WARM_UP_S, PACED_S = (200, 500, 2000, 5000), 35, 60
+MOST_CPU = 1.2
 
 
 def run_rival(name, packets, per_s=None):
@@ -19,15 +21,40 @@ def run_rival(name, packets, per_s=None):
     return cpu_s / len(packets) * 1e6, len(packets) / (ended - began)
 
 
-def run_daemon(packets, batch=1, per_s=None, **options):
+def run_daemon(packets, batch=1, **options):
     """CPU µs a sample, and samples a second."""
     samples = len(packets) * batch
     with Rig(GEARBOXES, **options) as rig:
-        cpu_s, seconds = rig.take(packets, samples, per_s)
+        cpu_s, seconds = rig.take(packets, samples)
     return cpu_s / samples * 1e6, samples / seconds
 
 
-def main(repeats=3):
+def paced(per_s):
+    """CPU µs a message of the daemon and of bare paho, which hear the same messages at the same time."""
+    packets = encode(telemetry(GEARBOXES, per_s * (WARM_UP_S + PACED_S)))
+    with Rig(GEARBOXES) as rig:
+        send(rig.broker.port, packets[: per_s * WARM_UP_S], per_s)
+        with rival("bare", rig.broker.port, per_s * PACED_S) as output:
+            output.readline()
+            before_s = rig.cpu_s()
+            send(rig.broker.port, packets[per_s * WARM_UP_S :], per_s)
+            both_s = rig.cpu_s() - before_s, float(output.readline().split()[0])
+        rig.take([], len(packets) - rig.samples())
+    return [each / per_s / PACED_S * 1e6 for each in both_s]
+
+
+def report_cpu(pace, ours, bare):
+    figures = f"{ours:.0f} µs", f"bare paho {bare:.0f} µs", f"{ours / bare:.2f} times"
+    report(f"CPU a message, {pace}", *figures, f"at most {MOST_CPU}", ours <= MOST_CPU * bare)
+
+
+def main():
+    flat_out()
+    for per_s in RATES_PER_S:
+        report_cpu(f"at {per_s:,} a second", *paced(per_s))
+
+
+def flat_out(repeats=3):
     single, batched = encode(telemetry(GEARBOXES, MESSAGES)), encode(telemetry(GEARBOXES, BATCHES, 100))
     contenders = {
         "bare": lambda: run_rival("bare", single),
@@ -35,8 +62,6 @@ def main(repeats=3):
         "orm": lambda: run_rival("orm", single[:ORM_MESSAGES]),
         "window": lambda: run_daemon(single, protocol="3.1.1", window=20),
         "batched": lambda: run_daemon(batched, 100),
-        "bare paced": lambda: run_rival("bare", single[:PACED_MESSAGES], PACED_PER_S),
-        "ours paced": lambda: run_daemon(single[:PACED_MESSAGES], per_s=PACED_PER_S),
     }
     # In turns, so that a change in the machine's mood falls on all alike.
     runs = [{name: run() for name, run in contenders.items()} for _ in range(repeats)]
@@ -44,16 +69,7 @@ def main(repeats=3):
         {name: median(run[name][column] for run in runs) for name in contenders} for column in (0, 1)
     )
 
-    for pace, suffix in (("flat out", ""), (f"at {PACED_PER_S} a second", " paced")):
-        ours, bare = cpu["ours" + suffix], cpu["bare" + suffix]
-        report(
-            f"CPU a message, {pace}",
-            f"{ours:.0f} µs",
-            f"bare paho {bare:.0f} µs",
-            f"{ours / bare:.2f} times",
-            "at most 1.5",
-            ours <= 1.5 * bare,
-        )
+    report_cpu("flat out", cpu["ours"], cpu["bare"])
     for measure, name, other, words, least in (
         ("messages a second", "ours", "orm", "the ORM script", 10),
         ("the same on MQTT 3.1.1, window 20", "window", "ours", "ourselves on MQTT 5", 0.5),
