@@ -11,7 +11,7 @@ from models.arrays import Floats
 from monitor.store import lockstep
 from monitor.store.database import upsert_own
 from monitor.store.tables import duty
-from monitor.times import DAY_US, FOREVER_US, HOUR_US
+from monitor.times import DAY_US, FOREVER_US, HOUR_US, floor_day
 
 
 class Histogram(msgspec.Struct, array_like=True):
@@ -129,6 +129,12 @@ _NEXT_SEALED_WITH_LOAD = _NEXT_WITH_LOAD.where(_c.start_us < bindparam("to_us"),
 _NEWEST_SPANS = (
     select(_c.begin_us, _c.end_us).where(_ours).order_by(_c.start_us.desc()).limit(bindparam("most"))
 )
+_covered_s = ((_c.end_us - _c.begin_us) / 1e6 - _c.unobserved_s).label("covered_s")
+_TOTALS = (
+    select(_c.begin_us, _c.end_us, _covered_s, _c.operating_s, _c.revolutions)
+    .where(_ours, _in_span, (_c.samples > 0) | (_c.operating_s > 0))
+    .order_by(_c.start_us)
+)
 _DELETE = duty.delete().where(_ours, _in_span, ~_c.sealed)
 
 
@@ -189,13 +195,10 @@ def first_in_service(connection: Connection, gearbox: str, hours: int) -> list[D
 
 def totals(connection: Connection, gearbox: str, from_us: int, to_us: int) -> Floats:
     """Of each hour with telemetry near that span: begin, end, covered time, running and turns."""
-    covered_s = (_c.end_us - _c.begin_us) / 1e6 - _c.unobserved_s
-    near = select(_c.begin_us, _c.end_us, covered_s, _c.operating_s, _c.revolutions).where(
-        _c.gearbox == gearbox,
-        _c.start_us.between(from_us - _LONGEST_HOUR_US, to_us),
-        (_c.samples > 0) | (_c.operating_s > 0),
-    )
-    return np.array(connection.execute(near.order_by(_c.start_us)).all(), np.float64).reshape(-1, 5).T
+    # In whole days, so that gearboxes ask alike.
+    span = {"from_us": floor_day(from_us) - _LONGEST_HOUR_US, "to_us": floor_day(to_us) + DAY_US}
+    rows = lockstep.read(connection, _TOTALS, {"gearbox": gearbox, **span})
+    return np.array(list(map(tuple, rows)), np.float64).reshape(-1, 5).T
 
 
 def save(connection: Connection, gearbox: str, hours: Sequence[DutyHour]) -> None:

@@ -6,13 +6,13 @@ from sqlalchemy import Connection, bindparam, func, select
 
 from monitor.domain.facts import Meter, MeterReading
 from monitor.errors import UsageError
-from monitor.store import registry
+from monitor.store import lockstep, registry
 from monitor.store.database import insert_new
 from monitor.store.tables import meters
 from monitor.times import HOUR_US, SECOND_US, floor_hour, iso, now_us
 
 _c = meters.c
-_ours = (_c.gearbox == bindparam("of"), _c.meter == bindparam("which"), _c.withdrawn_us.is_(None))
+_ours = (_c.gearbox == bindparam("gearbox"), _c.meter == bindparam("which"), _c.withdrawn_us.is_(None))
 _readings = select(_c.time_us, _c.meter, _c.value).where(*_ours)
 _in_span = (_c.time_us >= bindparam("from_us"), _c.time_us < bindparam("to_us"))
 _WITHIN = _readings.where(*_in_span).order_by(_c.time_us, _c.value)
@@ -41,7 +41,10 @@ def add(
     if hours := {(id, each.meter, floor_hour(each.time_us)) for id, each in facts if each.streamed}:
         connection.execute(
             _THIN,
-            [{"of": id, "which": meter, "from_us": at, "to_us": at + HOUR_US} for id, meter, at in hours],
+            [
+                {"gearbox": id, "which": meter, "from_us": at, "to_us": at + HOUR_US}
+                for id, meter, at in hours
+            ],
         )
 
 
@@ -73,8 +76,8 @@ def load(
     connection: Connection, gearbox: str, meter: Meter, from_us: int, to_us: int, beyond: int
 ) -> list[MeterReading]:
     """The standing readings in that span, and up to `beyond` more on each side, in order of time."""
-    values = {"of": gearbox, "which": meter, "from_us": from_us, "to_us": to_us, "most": beyond}
-    before, within, after = (connection.execute(each, values).all() for each in (_BEFORE, _WITHIN, _AFTER))
+    values = {"gearbox": gearbox, "which": meter, "from_us": from_us, "to_us": to_us, "most": beyond}
+    before, within, after = (lockstep.read(connection, each, values) for each in (_BEFORE, _WITHIN, _AFTER))
     return [MeterReading(*row) for row in (*reversed(before), *within, *after)]
 
 

@@ -67,7 +67,7 @@ def own_wear_mm(life: Life, gear: GearModel, clock_mm: Floats) -> Floats:
     return wear_mm
 
 
-@lru_cache(maxsize=512)
+@lru_cache(maxsize=2048)
 def estimate(
     series: Series,
     limit_mm: float,
