@@ -110,7 +110,8 @@ def waiting(
     most: int | None = None,
 ) -> list[tuple[int, Alert]]:
     """What a daemon has yet to send, oldest first, each with its id in the outbox."""
-    found = connection.scalars(_WAITING, {"session": session, "channel": channel}).all()
+    statement = _WAITING if most is None else _WAITING.limit(most + len(besides))
+    found = connection.scalars(statement, {"session": session, "channel": channel}).all()
     ids = [id for id in found if id not in besides][:most]
     return [
         (row.id, _ALERT.decode(row.payload))

@@ -93,7 +93,7 @@ class Contender:
         stack.callback(self.site.close)
         self.site.port = self.broker.port
         self.site.configure(tables(IDS, settings))
-        self.daemon = self.site.start(prefix=("env", "-C", release) if release else ())
+        self.daemon = self.site.start(prefix=("env", "-C", release, "PYTHONPATH=.") if release else ())
 
     def take(self, packets, samples):
         send(self.broker.port, packets)
