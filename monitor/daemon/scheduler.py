@@ -9,6 +9,7 @@ from itertools import islice
 from monitor.config.schema import Config
 from monitor.domain.facts import Batch
 from monitor.engine.refresh import Refresher
+from monitor.engine.wear import estimates
 from monitor.errors import GearwatchError
 from monitor.health import Health
 from monitor.store import journal
@@ -35,6 +36,7 @@ class Scheduler:
     def __init__(self, db: Database, config: Config, session: str, health: Health) -> None:
         self._db, self._session, self._refresh_s = db, session, config.daemon.refresh_s
         self._refresher = Refresher(db)
+        estimates.keep_for(sum(len(each.design.gear_ids) for each in config.gearboxes.values()))
         self._urgent: set[str] = set()
         self._queue: dict[str, None] = {}
         self._next_round: set[str] = set()

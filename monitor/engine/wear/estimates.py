@@ -15,6 +15,7 @@ Series = tuple[Reading, ...]
 
 # Of the limit: the model's wear that a record must span before others learn from it.
 _SPAN_FROM_NEW, _SPAN_IF_WORN = 0.005, 0.02
+_FEWEST_KEPT = 512
 
 
 def as_series(points: list[FlankReading]) -> Series:
@@ -67,7 +68,7 @@ def own_wear_mm(life: Life, gear: GearModel, clock_mm: Floats) -> Floats:
     return wear_mm
 
 
-@lru_cache(maxsize=2048)
+@lru_cache(maxsize=_FEWEST_KEPT)
 def estimate(
     series: Series,
     limit_mm: float,
@@ -78,3 +79,9 @@ def estimate(
     return estimate_wear(
         series, limit_mm, sisters, expected_rate=1.0, starts_new=starts_new, rate_doubt=rate_doubt
     )
+
+
+def keep_for(gears: int) -> None:
+    """Each gear has two estimates, with its sisters and without. One takes 4 kB to keep and 10 ms to make."""
+    global estimate
+    estimate = lru_cache(max(_FEWEST_KEPT, 2 * gears))(estimate.__wrapped__)
