@@ -135,7 +135,8 @@ class WearGrowth:
 
     def _wear(self, doses: Floats, depth: Floats) -> Floats:
         """What the doses would take from flanks that kept this depth."""
-        return np.asarray((doses * self._per_dose(*self._radii(depth))).sum(axis=-4))
+        by_mesh = doses * self._per_dose(*self._radii(depth))
+        return by_mesh[..., 0, :, :, :] if len(self._facing) == 1 else by_mesh.sum(axis=-4)
 
     def _steps(self, depth: Floats, unit_dose: Floats, step: float) -> Iterator[tuple[Floats, Floats]]:
         """Depth and its slope per step, from the start on: Runge-Kutta in log(1 + dose / unit_dose)."""

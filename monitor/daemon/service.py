@@ -1,5 +1,6 @@
 """The daemon as a whole: it claims its gearboxes, runs the loop, outlasts faults, reloads and stops."""
 
+import gc
 import logging
 import threading
 import time
@@ -169,6 +170,10 @@ class Service:
             self._worker.resume()
         else:
             self._start(config, session)
+        if starting:
+            # What is loaded by now stays, and the collector need not search it again and again.
+            gc.collect()
+            gc.freeze()
         self._claimed, self._standing_by = True, False
 
     def _start(self, config: Config, session: str) -> None:

@@ -28,7 +28,7 @@ _LOOK_SHARE = 0.1
 _STALLED_S = 0.002
 # Waking for each message costs more than reading it, so a thin stream is left to gather for a moment:
 # a share of the time that it has flowed without our acknowledgement, so that no small window is held up.
-_THIN_STREAM, _GATHER_SHARE, _GATHER_S, _LONGEST_GATHER_S = 100, 0.2, 0.005, 0.05
+_THIN_STREAM, _GATHER_SHARE, _GATHER_S, _LONGEST_GATHER_S = 100, 0.2, 0.005, 0.1
 _STATUS_EVERY_S = 30
 _LONGEST_RETRY_S = 5.0
 _FLUSH_S = 2.0

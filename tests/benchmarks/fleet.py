@@ -24,7 +24,7 @@ from tests.harness.site import DAY, HOUR, START, WHEEL, Site
 WATCHED, FLEET = 500, 10_000
 IDS = [f"g{number}" for number in range(WATCHED)]
 # The daemon's rounds slow down to their usual pace during the warm-up.
-WARM_UP_S, MEASURED_S = 35, 60
+WARM_UP_S, MEASURED_S = 35, 90
 # A round redoes the current hour and day, so it costs the average when both are half gone.
 NOW = START + DAY + 12.5 * HOUR
 SIZED_DAYS, SIZED_GEARBOXES = 100, 4

@@ -45,12 +45,12 @@ def carries(
     unchanged = np.append(not all(before.changes[-1:]), ~changes[known:])
     latest = np.cumsum(fresh)
     # A set point is a round number, and a measured value that is stuck from the start seldom is.
-    measured = (speed_rpm % 1 != 0) & (loads % 1 != 0)[latest]
+    measured = (speed_rpm != np.floor(speed_rpm)) & (loads != np.floor(loads))[latest]
     frozen = (lively[latest] | measured) & (unchanged & (loads != 0))[latest]
     frozen_s = np.minimum(running_s, _FROZEN_MOST_S_A_SAMPLE)
 
     oil_c = intervals.oil_temperature_c
-    value_us = np.maximum.accumulate(intervals.has_value * intervals.time_us[:, None])[ends]
+    value_us = np.maximum.accumulate(intervals.has_value.T * intervals.time_us, axis=1)[:, ends].T
     gap_s, lost_s = gearbox.settings.max_gap_s, intervals.unobserved_us / 1e6
     lacking_s = lost_s * (lost_s <= gap_s)
     lasting = (

@@ -78,7 +78,7 @@ def _from_raw(
     is_sensor = records["kind"] == WEAR_MM
 
     hours: dict[int, DutyHour] = {}
-    load = records.compress(~is_sensor)
+    load = records.compress(~is_sensor) if is_sensor.any() else records
     if (load["kind"] <= LAST_LOAD_KIND).any():
         next_us = (
             None if to_us == FOREVER_US else _next_report_us(connection, gearbox.id, to_us, sealed_ahead)
