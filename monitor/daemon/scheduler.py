@@ -35,7 +35,7 @@ _RETRY_BROKEN_S = 600
 class Scheduler:
     def __init__(self, db: Database, config: Config, session: str, health: Health) -> None:
         self._db, self._session, self._refresh_s = db, session, config.daemon.refresh_s
-        self._refresher = Refresher(db)
+        self._refresher = Refresher(db, listening=True)
         estimates.keep_for(sum(len(each.design.gear_ids) for each in config.gearboxes.values()))
         self._urgent: set[str] = set()
         self._queue: dict[str, None] = {}

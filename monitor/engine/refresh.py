@@ -33,7 +33,9 @@ _STATE = msgspec.json.Decoder(GearboxState)
 class Refresher:
     """Keeps only caches; use one for each thread."""
 
-    def __init__(self, db: Database) -> None:
+    def __init__(self, db: Database, *, listening: bool = False) -> None:
+        """`listening` is for the daemon, which hears whether a gearbox still sends."""
+        self._listening = listening
         self._db = db
         self._specs: dict[str, tuple[str, Gearbox]] = {}
         self._sisters = SisterCache()
@@ -122,7 +124,7 @@ class Refresher:
             family = self._sisters.family(connection, gearbox)
             wear_state = done.integrator.wear_state
             assessment = assess(gearbox, wear_state, known, family.readings_for(gearbox_id, wear_state))
-            marks |= _publish(connection, assessment, row)
+            marks |= _publish(connection, assessment, row, self._listening)
         registry.update(connection, gearbox_id, **{"outdated": True} | marks)
         return done.resume_us is None and not again
 
@@ -163,12 +165,16 @@ def _unit_slip(row: registry.Marks, wear_state: WearState) -> tuple[str | None, 
     return row.slip_reason if row.slip_count >= _SLIP_COUNT else None, {"slip_after_us": after_us}
 
 
-def _publish(connection: Connection, assessment: Assessment, row: registry.Marks) -> dict[str, Any]:
+def _publish(
+    connection: Connection, assessment: Assessment, row: registry.Marks, listening: bool
+) -> dict[str, Any]:
     """Returns the marks to store."""
     state, (slip_reason, marks) = assessment.state, _unit_slip(row, assessment.wear_state)
     # A retired gearbox still shows its page and teaches its sisters, but nobody is to be alerted about it.
     if not row.retired:
-        state.alerts = update_alerts(connection, assessment, conditions(assessment, row.silent, slip_reason))
+        watched = listening and state.last_sample and assessment.gearbox.settings.silence_allowed_s
+        silent = row.silent if row.silent or watched else None
+        state.alerts = update_alerts(connection, assessment, conditions(assessment, silent, slip_reason))
         state.stale, state.severity = row.silent, _worst(state.alerts)
     for gear in state.gears:
         gear.severity = _worst([alert for alert in state.alerts if alert.gear == gear.id])

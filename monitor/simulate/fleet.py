@@ -41,10 +41,8 @@ ring = { teeth = 87, material = "42CrMo4" }
 
 def config_text(broker_port: int, web_port: int) -> str:
     axle = 'group = "VL10-042"\nwheel_diameter_mm = 1250\n'
-    # Its past arrives months late, which is no silence.
-    late = f"unobserved_after_days = {2 * DAYS}\n"
     gearboxes = "".join(
-        f'[gearbox.{id}]\ndesign = "{of}"\n{late}{axle * (id in AXLES)}' for id, of in _DESIGNS.items()
+        f'[gearbox.{id}]\ndesign = "{of}"\n{axle * (id in AXLES)}' for id, of in _DESIGNS.items()
     )
     return (
         f'[mqtt]\nembedded = true\nport = {broker_port}\n[http]\nlisten = "127.0.0.1:{web_port}"\n'

@@ -166,9 +166,15 @@ def test_no_secret_reaches_the_log_the_database_or_the_broker(site, peer, postgr
 def test_the_example_config_loads_with_every_commented_key(tmp_path):
     text = (EXAMPLES / "gearwatch.toml").read_text()
     assert load_config(EXAMPLES / "gearwatch.toml").gearboxes["loco-1"].design.name == "vl10"
-    (tmp_path / "all.toml").write_text(re.sub(r"(?m)^# (\w+ = |\[\w+\]$)", r"\1", text))
+    (tmp_path / "all.toml").write_text(re.sub(r"(?m)^# (\w+ = |\[+\w+\]+$)", r"\1", text))
     config = load_config(tmp_path / "all.toml")
-    assert config.webhook and config.home_assistant and config.mqtt.uses_tls and config.daemon.standby
+    assert (
+        config.notify
+        and config.webhook
+        and config.home_assistant
+        and config.mqtt.uses_tls
+        and config.daemon.standby
+    )
 
 
 class ShippedMosquitto(Mosquitto):

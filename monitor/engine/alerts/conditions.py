@@ -21,7 +21,7 @@ _DATA_CALM_S = 600
 _BLIND_SAMPLES, _BLIND_S = 5, 3600
 
 
-def conditions(assessment: Assessment, silent: bool, unit_slip: str | None) -> Iterator[Condition]:
+def conditions(assessment: Assessment, silent: bool | None, unit_slip: str | None) -> Iterator[Condition]:
     for outlook in assessment.gears:
         yield from life_conditions(assessment, outlook, silent)
         yield from _strength(outlook)

@@ -18,8 +18,8 @@ _TRIAL_US = 7 * DAY_US
 _REVIEW_EVERY_US = 6 * HOUR_US
 
 
-def life_conditions(assessment: Assessment, outlook: GearOutlook, silent: bool) -> Iterator[Condition]:
-    """`silent` is that a running daemon hears nothing of the gearbox."""
+def life_conditions(assessment: Assessment, outlook: GearOutlook, silent: bool | None) -> Iterator[Condition]:
+    """`silent` is whether a running daemon hears nothing of the gearbox; None if none can tell."""
     most = WARNING if outlook.is_guess and outlook.state.limited_by not in READ_LIMITS else CRITICAL
     for each in (_remaining_life(assessment, outlook, silent), *_wear(outlook)):
         yield each._replace(raises=min(each.raises, most), holds=min(each.holds, most))
@@ -40,7 +40,7 @@ def next_review_us(assessment: Assessment) -> int | None:
     return review_us if _silent_share(assessment, review_us) else None
 
 
-def _remaining_life(assessment: Assessment, outlook: GearOutlook, silent: bool) -> Condition:
+def _remaining_life(assessment: Assessment, outlook: GearOutlook, silent: bool | None) -> Condition:
     limits, gear, state = assessment.gearbox.alerts, outlook.state, assessment.wear_state
     life = gear.remaining_hours
     hours, dated = (life.p50, outlook.dated.p50) if gear.needs_measuring else (life.p05, outlook.dated.p05)
@@ -54,14 +54,9 @@ def _remaining_life(assessment: Assessment, outlook: GearOutlook, silent: bool) 
     since_hours = (
         max(0, now_us() - (outlook.from_us or now_us())) / HOUR_US * _silent_share(assessment, now_us())
     )
-
-    if (
-        not silent
-        and state.end_us
-        and state.clock_us
-        and state.clock_us - (state.first_fact_us or 0) < _TRIAL_US
-    ):
-        since_hours = 0.0
+    is_trial = state.end_us and (state.clock_us or 0) - (state.first_fact_us or 0) < _TRIAL_US
+    # While the daemon hears it, old data is a backlog on its way.
+    since_hours *= not is_trial if silent is None else silent
 
     def level(margin: float, share: float | None) -> int:
         def after(run_hours: float) -> int:

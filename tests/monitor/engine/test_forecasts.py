@@ -134,6 +134,8 @@ def test_a_sister_that_shows_no_rate_teaches_nothing(site, found):
     run(site, max(25, *found), "b")
     for hours, wear_mm in found.items():
         measure(site, hours, "b", wear_mm=wear_mm)
+    # It does lend its habit of running day and night.
+    alone["life"]["running_share"] = 1.0 if max(found) > 7 * 24 else 0.5
     assert gear(site.state()) == alone
 
 

@@ -56,7 +56,7 @@ def fill(site):
             {"time": at(-2), "gear": MILL_WHEEL, "action": "replace"},
         ],
         "quiet/telemetry": running(-104, 96, 1.4, 1400),
-        "loco/telemetry": [*loco[:10], *loco[14:], *({"time": at(-1) + s, "power_kw": 1} for s in (1, 2))],
+        "loco/telemetry": [*loco[:10], *loco[14:], *({"time": "noon", "power_kw": kw} for kw in (1, 2))],
         "loco/inspection": reading(0, 0.0012, WHEEL),
         "siding/telemetry": [
             *running(-30, 1, 670, 400),

@@ -109,7 +109,7 @@ def last_measured(rows):
 
 def refused(rows):
     assert pick(rows, "gearbox", "messages") == [("loco", 2)]
-    assert "speed_rpm" in rows[0]["reason"]
+    assert "noon" in rows[0]["reason"]
 
 
 ANSWERS = {
