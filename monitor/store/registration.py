@@ -78,10 +78,14 @@ def _store_spec(connection: Connection, gearbox: Gearbox) -> None:
             lives.update().filter_by(gearbox=gearbox.id).values(design_key=marks["design_key"])
         )
     stored = connection.scalar(select(specs.c.spec).where(specs.c.gearbox == gearbox.id))
-    upsert(connection, specs, [{"gearbox": gearbox.id, "spec": msgspec.json.encode(gearbox).decode()}])
+    upsert(
+        connection,
+        specs,
+        [{"gearbox": gearbox.id, "spec": msgspec.json.encode(registry.spelt_out(gearbox)).decode()}],
+    )
     # Read as today's type, so that a key which a release adds is no change.
     old = msgspec.json.decode(stored, type=Gearbox) if stored else gearbox
-    differences = _differences(msgspec.to_builtins(old), msgspec.to_builtins(gearbox), "")
+    differences = _differences(registry.spelt_out(old), registry.spelt_out(gearbox), "")
     if recalculated or any(line.startswith(("settings", "alerts.resonance")) for line in differences):
         registry.mark_dirty(connection, {gearbox.id: registry.FROM_THE_START})
         what = "; ".join(differences) or "the calculation"

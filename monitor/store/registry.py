@@ -3,6 +3,7 @@
 import hashlib
 import logging
 from collections.abc import Collection, Iterable, Mapping
+from dataclasses import fields, is_dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -27,8 +28,35 @@ _c = gearboxes.c
 Marks = Any
 
 
+def spelt_out(value: Any) -> Any:
+    """A gearbox or a design as plain data that is the same for all equal ones.
+
+    Encoded as they are, 670 differs from 670.0, and a default that was read differs from one left out.
+    """
+    if isinstance(value, Design):
+        return _design_spelt_out(value)
+    if is_dataclass(value) or isinstance(value, msgspec.Struct):
+        return _fields_spelt_out(value)
+    if isinstance(value, tuple):
+        return [spelt_out(each) for each in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _fields_spelt_out(value: Any) -> dict[str, Any]:
+    names = (
+        value.__struct_fields__
+        if isinstance(value, msgspec.Struct)
+        else [each.name for each in fields(value)]
+    )
+    return {name: spelt_out(getattr(value, name)) for name in names}
+
+
+_design_spelt_out = lru_cache(maxsize=256)(_fields_spelt_out)
+
+
 def key_of(value: object) -> str:
-    return hashlib.sha256(msgspec.json.encode((CALCULATION_VERSION, value), order="sorted")).hexdigest()[:16]
+    spelt = msgspec.json.encode((CALCULATION_VERSION, spelt_out(value)), order="sorted")
+    return hashlib.sha256(spelt).hexdigest()[:16]
 
 
 @lru_cache(maxsize=256)

@@ -1,17 +1,20 @@
 """A database of every released format must open, whole, for ever. The files in formats/ never change."""
 
+import dataclasses
 import gzip
 import json
 import sqlite3
 from contextlib import closing
 from pathlib import Path
 
+import msgspec
 import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
-from monitor.store import migrate, tables
+from models import BUILT_IN_DESIGNS, Design
+from monitor.store import migrate, registry, tables
 
 FORMATS = Path(__file__).with_name("formats")
 
@@ -23,7 +26,7 @@ def test_the_migrations_make_the_tables_that_the_code_uses(any_site):
     assert tuple(reversed(revisions)) == migrate.FORMATS
 
 
-@pytest.mark.parametrize("version", migrate.FORMATS[:1])
+@pytest.mark.parametrize("version", migrate.FORMATS)
 def test_a_released_database_opens_whole(site, version):
     """It has sealed and raw hours, an undrained journal, a withdrawn reading, a replacement and alerts."""
     expected = json.loads((FORMATS / f"{version}.json").read_text())
@@ -45,3 +48,14 @@ def test_a_newer_format_is_refused_untouched(site):
     before = (site.folder / "gearwatch.db").read_bytes()
     assert "newer" in site.cli("status", status=1).stderr
     assert (site.folder / "gearwatch.db").read_bytes() == before
+
+
+def test_equal_designs_have_one_key_however_they_were_read(site):
+    """Or sisters would fall out of their family, by which of them a process met first."""
+    read = site.config.gearboxes["loco"].design
+    stored = msgspec.json.decode(json.dumps(dataclasses.asdict(read)), type=Design)
+    keys = set()
+    for design in (read, stored, BUILT_IN_DESIGNS["vl10"]):
+        registry._design_spelt_out.cache_clear()
+        keys.add(registry.key_of(design))
+    assert len(keys) == 1 and registry.key_of(dataclasses.replace(read, load_factor=1.6)) not in keys
