@@ -8,6 +8,7 @@ import os
 import random
 import re
 import tempfile
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
@@ -24,7 +25,7 @@ from tests.harness.site import DAY, HOUR, START, WHEEL, Site
 WATCHED, FLEET = 500, 10_000
 IDS = [f"g{number}" for number in range(WATCHED)]
 # The daemon's rounds slow down to their usual pace during the warm-up.
-WARM_UP_S, MEASURED_S = 35, 90
+WARM_UP_S, MEASURED_S = 35, 60
 # A round redoes the current hour and day, so it costs the average when both are half gone.
 NOW = START + DAY + 12.5 * HOUR
 SIZED_DAYS, SIZED_GEARBOXES = 100, 4
@@ -101,9 +102,9 @@ class Contender:
             f"SELECT {WATCHED} - count(*) FROM states WHERE CAST(state AS json)->>'samples' = '{samples}'"
         )
         outdated = "SELECT count(*) FROM gearboxes WHERE outdated OR wear_dirty_us IS NOT NULL"
-        wait_until(
-            lambda: time.sleep(1) or not (value(self.site, behind) or value(self.site, outdated)), "", 600
-        )
+        with psycopg.connect(self.site.database_url, autocommit=True) as connection:
+            left = f"SELECT ({behind}) + ({outdated})"
+            wait_until(lambda: time.sleep(1) or not connection.execute(left).fetchone()[0], "the past", 600)
 
     def settle(self, others):
         """Other daemons' gearboxes are copies of one of ours, with all its rows but its raw samples."""
@@ -121,18 +122,22 @@ class Contender:
             connection.execute("CHECKPOINT")
 
     def _meters(self):
-        wal = float(value(self.site, "SELECT pg_current_wal_lsn() - '0/0'"))
-        states = float(value(self.site, "SELECT sum(state_version) FROM gearboxes"))
         pids = (self.daemon.process.pid, server_pid(self.server), self.broker.process.pid)
-        return [*(1e6 * cpu_s(pid) for pid in pids), wal, states]
+        query = "SELECT pg_current_wal_lsn() - '0/0', sum(state_version) FROM gearboxes"
+        with psycopg.connect(self.site.database_url) as connection:
+            return [*(1e6 * cpu_s(pid) for pid in pids), *map(float, connection.execute(query).fetchone())]
 
     def costs(self, packets):
-        send(self.broker.port, packets[: WATCHED * WARM_UP_S], WATCHED)
-        before = self._meters()
-        send(self.broker.port, packets[WATCHED * WARM_UP_S :], WATCHED)
+        """Amid the stream, as a pause in it would start a round."""
+        sender = threading.Thread(target=send, args=(self.broker.port, packets, WATCHED))
+        sender.start()
+        time.sleep(WARM_UP_S)
+        before, began = self._meters(), time.monotonic()
+        time.sleep(max(0, began + MEASURED_S - time.monotonic()))
         *each, states = (
             (now - was) / WATCHED / MEASURED_S for was, now in zip(before, self._meters(), strict=True)
         )
+        sender.join()
         return [*each, 1 / states, peak_mib(self.daemon.process.pid)]
 
 
@@ -147,7 +152,7 @@ def compare(extras):
     history = encode(history)
     live = encode(
         (f"gearwatch/{id}/telemetry", json.dumps(sample(NOW + second, extras)))
-        for second in range(WARM_UP_S + MEASURED_S)
+        for second in range(WARM_UP_S + MEASURED_S + 3)
         for id in IDS
     )
     with ExitStack() as stack, ThreadPoolExecutor() as pool:
