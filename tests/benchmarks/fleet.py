@@ -1,6 +1,6 @@
 """What a gearbox costs on PostgreSQL: in a small and a large fleet, and beside an earlier release.
 
-Set EARLIER_RELEASE to a checkout of that release. All contenders run at once, each on servers of its own.
+Set EARLIER_RELEASE to a checkout of that release. Two contenders run at once, each on servers of its own.
 """
 
 import json
@@ -141,7 +141,7 @@ class Contender:
         return [*each, 1 / states, peak_mib(self.daemon.process.pid)]
 
 
-def compare(extras):
+def compare(release=None, extras=False):
     """With `extras` each message has the oil's temperature and an hour meter, and each wheel is measured."""
     past = samples(START, NOW - HOUR * 1.5, 600, extras) + samples(NOW - HOUR * 1.5, NOW, 1, extras)
     parts = [json.dumps(past[at : at + 1000]) for at in range(0, len(past), 1000)]
@@ -157,10 +157,7 @@ def compare(extras):
     )
     with ExitStack() as stack, ThreadPoolExecutor() as pool:
         contenders = {"ours": Contender(stack, settings=EXTRA_SETTINGS * extras)}
-        if not extras:
-            contenders["in 10,000"] = Contender(stack)
-        if release := os.environ.get("EARLIER_RELEASE"):
-            contenders["earlier"] = Contender(stack, release=release)
+        contenders["earlier" if release else "in 10,000"] = Contender(stack, release=release)
         list(pool.map(lambda each: each.take(history, len(past)), contenders.values()))
         for name, each in contenders.items():
             each.settle((FLEET - WATCHED) * (name == "in 10,000"))
@@ -212,6 +209,8 @@ def sizes_on_disk():
 
 
 def main():
-    compare(extras=False)
-    compare(extras=True)
+    compare()
+    if release := os.environ.get("EARLIER_RELEASE"):
+        compare(release)
+        compare(release, extras=True)
     sizes_on_disk()
