@@ -85,11 +85,15 @@ def _store_spec(connection: Connection, gearbox: Gearbox) -> None:
     )
     # Read as today's type, so that a key which a release adds is no change.
     old = msgspec.json.decode(stored, type=Gearbox) if stored else gearbox
-    differences = _differences(registry.spelt_out(old), registry.spelt_out(gearbox), "")
+    differences = _differences(_with_every_key(old), _with_every_key(gearbox), "")
     if recalculated or any(line.startswith(("settings", "alerts.resonance")) for line in differences):
         registry.mark_dirty(connection, {gearbox.id: registry.FROM_THE_START})
         what = "; ".join(differences) or "the calculation"
         registry.log_change(connection, gearbox.id, f"changed {what}; the history is recomputed")
+
+
+def _with_every_key(gearbox: Gearbox) -> Any:
+    return msgspec.to_builtins(msgspec.convert(registry.spelt_out(gearbox), Gearbox))
 
 
 def _differences(old: Any, new: Any, path: str) -> list[str]:
