@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import patch
 
 import msgspec
 import numpy as np
@@ -142,7 +143,16 @@ def run_site(design_name, count, seed):
         config = load_config(path)
         intake = Intake(config.gearboxes)
         router = Router(config, intake, {})
-        with open_site(config) as db:
+
+        # Our clock is the machines'. By the real one they would be decades silent, and all warned of.
+        def now_us():
+            return round(min(each.machine.time_s for each in subjects) * 1e6)
+
+        with (
+            open_site(config) as db,
+            patch("monitor.engine.alerts.life.now_us", now_us),
+            patch("monitor.store.registry.now_us", now_us),
+        ):
             while running := [each for each in subjects if each.is_running]:
                 subject = min(running, key=lambda each: each.machine.time_s)
                 report = next(subject.machine.run(min(subject.check_s, END_S)))

@@ -68,7 +68,11 @@ def test_kills_amid_30000_messages_leave_the_state_of_an_undisturbed_run(site, p
     daemon.stop_cleanly()
     assert site.state() == calm.state()
     for view in ("duty_history", "wear_history", "gear_status"):
-        rows, calm_rows = (sorted(each.sql(f"SELECT * FROM {view}"), key=str) for each in (site, calm))
+        # The age goes by the clock, which may tick between the two queries.
+        rows, calm_rows = (
+            sorted((row | {"age_hours": None} for row in each.sql(f"SELECT * FROM {view}")), key=str)
+            for each in (site, calm)
+        )
         assert rows == calm_rows
     assert inspections(site) == ROUNDS
     assert site.sql("SELECT * FROM rejected_messages") == []
