@@ -20,9 +20,13 @@ _REVIEW_EVERY_US = 6 * HOUR_US
 
 def life_conditions(assessment: Assessment, outlook: GearOutlook, silent: bool | None) -> Iterator[Condition]:
     """`silent` is whether a running daemon hears nothing of the gearbox; None if none can tell."""
-    most = WARNING if outlook.is_guess and outlook.state.limited_by not in READ_LIMITS else CRITICAL
+    most = WARNING if _ends_by_a_guess(outlook) else CRITICAL
     for each in (_remaining_life(assessment, outlook, silent), *_wear(outlook)):
         yield each._replace(raises=min(each.raises, most), holds=min(each.holds, most))
+
+
+def _ends_by_a_guess(outlook: GearOutlook) -> bool:
+    return outlook.is_guess and outlook.state.limited_by not in READ_LIMITS
 
 
 def _silent_share(assessment: Assessment, time_us: int) -> float:
@@ -31,6 +35,15 @@ def _silent_share(assessment: Assessment, time_us: int) -> float:
     if usage.is_parked(state) or not is_unobserved(state, assessment.gearbox.settings, time_us):
         return 0.0
     return usage.running_share(state, assessment.premises.habit) or 0.0
+
+
+def _hours_run_since(assessment: Assessment, outlook: GearOutlook, silent: bool | None) -> float:
+    """Since its last data. While the daemon hears it, old data is a backlog on its way."""
+    state, now = assessment.wear_state, now_us()
+    is_trial = state.end_us and (state.clock_us or 0) - (state.first_fact_us or 0) < _TRIAL_US
+    if silent is False or (silent is None and is_trial):
+        return 0.0
+    return max(0, now - (outlook.from_us or now)) / HOUR_US * _silent_share(assessment, now)
 
 
 def next_review_us(assessment: Assessment) -> int | None:
@@ -44,19 +57,11 @@ def _remaining_life(assessment: Assessment, outlook: GearOutlook, silent: bool |
     limits, gear, state = assessment.gearbox.alerts, outlook.state, assessment.wear_state
     life = gear.remaining_hours
     hours, dated = (life.p50, outlook.dated.p50) if gear.needs_measuring else (life.p05, outlook.dated.p05)
-    # A parked machine may be back any day, and work as it did.
-    share = (
-        state.service_share
-        if usage.is_parked(state)
-        else usage.running_share(state, assessment.premises.habit)
-    )
-    share = share if state.active_us or not usage.is_parked(state) else None
-    since_hours = (
-        max(0, now_us() - (outlook.from_us or now_us())) / HOUR_US * _silent_share(assessment, now_us())
-    )
-    is_trial = state.end_us and (state.clock_us or 0) - (state.first_fact_us or 0) < _TRIAL_US
-    # While the daemon hears it, old data is a backlog on its way.
-    since_hours *= not is_trial if silent is None else silent
+    share = usage.running_share(state, assessment.premises.habit)
+    if usage.is_parked(state):
+        # It may be back any day, and work as it did.
+        share = state.service_share if state.active_us else None
+    since_hours = _hours_run_since(assessment, outlook, silent)
 
     def level(margin: float, share: float | None) -> int:
         def after(run_hours: float) -> int:
@@ -75,7 +80,7 @@ def _remaining_life(assessment: Assessment, outlook: GearOutlook, silent: bool |
         return max(after(0.0), min(after(since_hours), CRITICAL if silent or margin > 1 else WARNING))
 
     raises, cause = level(1, share), f"its {LIMITS[gear.limited_by]}"
-    is_guess = outlook.is_guess and gear.limited_by not in READ_LIMITS
+    is_guess = _ends_by_a_guess(outlook)
     if life.p50 == 0:
         text = f"{gear.id} has {'probably ' * (is_guess or outlook.dated.p50 < 0)}reached {cause}."
     else:
