@@ -112,7 +112,9 @@ class Inbox:
 
     def _store(self, batch: Batch) -> None:
         try:
-            journal.commit_batch(self._db, batch, self._session)
+            refused = journal.commit_batch(self._db, batch, self._session)
+            batch.rejections += refused
+            self._intake.rejected += len(refused)
         except (DatabaseUnavailable, DatabaseUnusable):
             raise
         except Exception:
@@ -152,7 +154,7 @@ class Inbox:
             log.warning(
                 "refused %d, kept in rejected_messages; last on %s: %s",
                 self._unreported,
-                last.topic,
+                last.topic or last.gearbox,
                 last.reason,
             )
             self._unreported, self._reported_at = 0, time.monotonic()

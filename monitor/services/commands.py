@@ -25,7 +25,7 @@ from monitor.store.discard import discard
 from monitor.times import DAY_US, FOREVER_US, SECOND_US, iso, now_us, parse_time
 
 Time = float | str | None
-Elsewhere = Literal["old_gear", "shelf"] | None
+Elsewhere = Literal["old_gear", "shelf", "twice"] | None
 
 # Nobody changes one gear twice in this time, and a flip that counted twice would undo itself.
 _SAME_CHANGE_US = 600 * SECOND_US
@@ -38,7 +38,7 @@ class Recorded(NamedTuple):
     state: GearboxState
     # Whose the readings are, where that is not plain.
     notes: list[str]
-    # Where one went that may have been meant for the gear in place.
+    # Where one went that may have been meant for the gear in place; or that a change counts twice.
     went_to: Elsewhere
 
 
@@ -77,9 +77,14 @@ class Commands:
             again += [each.meter for _, each in batch.meters if meters.reinstate(connection, gearbox, each)]
             if again and not anew:
                 raise Refused(f"this very {again[0]} was withdrawn; to record it again, give it another time")
-            journal.store_batch(connection, batch)
+            for refusal in journal.store_batch(connection, batch):
+                raise Refused(refusal.reason)
             parts.refuse_clashes(connection, stored)
             notes, went_to = _whose(connection, gearbox, batch)
+            for _, change in batch.maintenance:
+                for other in _same_changes(connection, gearbox, change):
+                    if other.time_us != change.time_us:
+                        notes, went_to = [*notes, _twice(other)], "twice"
         readings = [reading for _, reading in batch.inspections]
         return Recorded(readings, self._state(gearbox), notes, went_to)
 
@@ -175,14 +180,27 @@ def _naming(reading: InspectionPayload) -> Iterator[None]:
         raise Refused(printable(f"{reading.gear}{tooth}"[:200]) + f": {refusal}", refusal.code) from None
 
 
-def _as_repeat(connection: Connection, gearbox: str, change: Maintenance) -> Maintenance:
-    """At the time of the same change, if that is stored already."""
+def _same_changes(connection: Connection, gearbox: str, change: Maintenance) -> Iterator[Maintenance]:
     near_us = change.time_us - _SAME_CHANGE_US, change.time_us + _SAME_CHANGE_US + 1
     for event in events.load(connection, gearbox, *near_us):
-        is_alike = isinstance(event, Maintenance) and event.action == change.action
-        if is_alike and event.gear == change.gear and len({event.serial, change.serial} - {None}) < 2:
+        if isinstance(event, Maintenance) and (event.gear, event.action) == (change.gear, change.action):
+            yield event
+
+
+def _as_repeat(connection: Connection, gearbox: str, change: Maintenance) -> Maintenance:
+    """At the time of the same change, if that is stored already."""
+    for event in _same_changes(connection, gearbox, change):
+        if len({event.serial, change.serial} - {None}) < 2:
             return replace(change, time_us=event.time_us)
     return change
+
+
+def _twice(other: Maintenance) -> str:
+    part = f", with serial {other.serial!r}" if other.serial else ""
+    return (
+        f"{other.gear} was also changed at {iso(other.time_us)}{part}, and both count. "
+        "If they are one change, withdraw the wrong one by its time."
+    )
 
 
 def _whose(connection: Connection, gearbox: str, batch: Batch) -> tuple[list[str], Elsewhere]:

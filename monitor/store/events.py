@@ -1,12 +1,14 @@
 """Inspections and maintenance. A wrong one is withdrawn, never deleted."""
 
-from collections.abc import Collection, Sequence
+import json
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 from sqlalchemy import Connection, Table, bindparam, func, select
 
-from monitor.domain.facts import Event, Flank, Inspection, Maintenance
-from monitor.domain.measurements import FIELDS
+from monitor.domain.facts import Event, Flank, Inspection, Maintenance, Rejection
+from monitor.domain.measurements import FIELDS, MM_PER_INCH
 from monitor.errors import UsageError
 from monitor.store import lockstep, registry
 from monitor.store.database import insert_new
@@ -14,14 +16,20 @@ from monitor.store.tables import inspections, maintenance
 from monitor.times import FOREVER_US, SECOND_US, iso, now_us
 
 _TABLES: dict[type[Event], Table] = {Inspection: inspections, Maintenance: maintenance}
-OF_PARTS = ("serial", "wear_mm", "old_scrapped")
+_GOING_IN = ("serial", "wear_mm")
+OF_PARTS = (*_GOING_IN, "old_scrapped")
 
 
-def add(connection: Connection, facts: Sequence[tuple[str, Event]], import_id: int | None = None) -> None:
+def add(
+    connection: Connection, facts: Sequence[tuple[str, Event]], import_id: int | None = None
+) -> list[Rejection]:
+    """Returns the changes that contradict an earlier telling, which stands."""
     registry.note_records(connection, [(gearbox, event.time_us) for gearbox, event in facts])
+    refused: list[Rejection] = []
     for kind, table in _TABLES.items():
         if rows := [_row(gearbox, event) for gearbox, event in facts if isinstance(event, kind)]:
-            _add(connection, table, rows, import_id)
+            refused += _add(connection, table, rows, import_id)
+    return refused
 
 
 def _row(gearbox: str, event: Event) -> dict[str, Any]:
@@ -30,25 +38,60 @@ def _row(gearbox: str, event: Event) -> dict[str, Any]:
     )
 
 
-def _add(connection: Connection, table: Table, rows: list[dict[str, Any]], import_id: int | None) -> None:
+def _add(
+    connection: Connection, table: Table, rows: list[dict[str, Any]], import_id: int | None
+) -> Iterator[Rejection]:
     """A repeat is stored once, but keeps what it adds: a note, or what it says of a change's parts."""
-    keys = table.primary_key.columns.keys()
+    keys, taken = table.primary_key.columns.keys(), []
     insert_new(connection, table, [row | {"recorded_us": now_us(), "import_id": import_id} for row in rows])
     for row in rows:
         same = {name: row[name] for name in keys}
         if row["note"] or table is maintenance:
             stored = connection.execute(select(table).filter_by(**same)).one()._mapping
+            if other := _contradicted(stored, row):
+                # In the note too, as rejected messages are not kept for good.
+                note = joined_notes(stored["note"], f"refused: {_told(row, other)}")
+                connection.execute(table.update().filter_by(**same).values(note=note))
+                yield _contradiction(stored, row, other)
+                continue
             news = {name: row[name] for name in OF_PARTS if row.get(name) is not None}
             news["note"] = joined_notes(stored["note"], row["note"])
             if any(stored[name] != value for name, value in news.items()):
                 connection.execute(table.update().filter_by(**same).values(news))
-    if import_id is None:
+        taken.append({f"its_{name}": row[name] for name in keys})
+    if import_id is None and taken:
         # It stands in its own right now, even if the import that first brought it is undone.
         imported = table.update().filter_by(**{name: bindparam(f"its_{name}") for name in keys})
-        connection.execute(
-            imported.where(table.c.import_id.is_not(None)).values(import_id=None),
-            [{f"its_{name}": row[name] for name in keys} for row in rows],
-        )
+        connection.execute(imported.where(table.c.import_id.is_not(None)).values(import_id=None), taken)
+
+
+def _contradicted(stored: Mapping[Any, Any], row: Mapping[str, Any]) -> list[str]:
+    """What both say of the part that goes in, and differently. A micron may be a sheet's rounding."""
+    both = [name for name in _GOING_IN if None not in (stored[name], row[name])]
+    return [
+        name
+        for name in both
+        if stored[name] != row[name]
+        and (name == "serial" or not math.isclose(stored[name], row[name], abs_tol=1e-3))
+    ]
+
+
+def _told(row: Mapping[Any, Any], names: list[str]) -> str:
+    forms = {"serial": "serial {!r}", "wear_mm": "wear of {0:g} mm ({1:.3g} in)"}
+    inches = (row["wear_mm"] or 0) / MM_PER_INCH
+    return " and ".join(forms[name].format(row[name], inches) for name in names)
+
+
+def _contradiction(stored: Mapping[Any, Any], row: dict[str, Any], names: list[str]) -> Rejection:
+    time, stands = iso(row["time_us"]), stored["withdrawn_us"] is None
+    reason = (
+        f"the change of {row['gear']} of {row['gearbox']} at {time} is given with {_told(stored, names)}, "
+        f"and again with {_told(row, names)}. "
+        + ("If the first is wrong, withdraw it and enter" if stands else "The first is withdrawn: enter")
+        + " the right one at that time, by `gearwatch replace` or the form"
+    )
+    given = {name: row[name] for name in ("gear", "action", *OF_PARTS, "note") if row[name] not in (None, "")}
+    return Rejection(now_us(), row["gearbox"], "", reason, json.dumps({"time": time, **given}))
 
 
 def joined_notes(stored: str, new: str) -> str:
@@ -67,7 +110,10 @@ def reinstate(connection: Connection, gearbox: str, event: Event) -> bool:
     withdrawn = (*(key == row[key.name] for key in table.primary_key), table.c.withdrawn_us.is_not(None))
     if (was := connection.execute(select(table).where(*withdrawn)).mappings().first()) is None:
         return False
-    connection.execute(table.update().where(*withdrawn).values(withdrawn_us=None, **anew))
+    note = was["note"]
+    if corrected := [name for name in _GOING_IN if was.get(name) not in (None, row[name])]:
+        note = joined_notes(note, f"withdrawn: {_told(was, corrected)}")
+    connection.execute(table.update().where(*withdrawn).values(withdrawn_us=None, note=note, **anew))
     return all(value in (None, was[name]) for name, value in anew.items())
 
 

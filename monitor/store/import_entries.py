@@ -7,11 +7,13 @@ and inherits the row when the first is undone.
 import json
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, Table, func, select
 
 from monitor.domain.facts import Inspection, Maintenance, MeterReading
+from monitor.errors import Refused
 from monitor.store import events, meters, parts, registry, tables
 from monitor.store.tables import import_repeats
 from monitor.times import SECOND_US
@@ -54,7 +56,9 @@ def add(connection: Connection, facts: Sequence[tuple[str, Fact]], import_id: in
                 continue
             fact = type(fact).of(**{name: stored[name] for name in fields} | brought)
         by_kind[type(fact)].append((gearbox, fact))
-    events.add(connection, stored_events := [*by_kind[Inspection], *by_kind[Maintenance]], import_id)
+    stored_events = [*by_kind[Inspection], *by_kind[Maintenance]]
+    for refusal in events.add(connection, stored_events, import_id):
+        raise Refused(refusal.reason)
     meters.add(connection, by_kind[MeterReading], import_id)
     parts.refuse_clashes(connection, stored_events)
     if repeats:
@@ -109,8 +113,12 @@ def _hand_on(
     connection: Connection, table: Table, gearbox: str, key: Fields, chain: list[_Repeat], undone: int
 ) -> None:
     """Make the row what it would be, had the undone import never brought it."""
-    owner = connection.scalar(select(table.c.import_id).filter_by(gearbox=gearbox, **key))
-    others = [each for each in chain if each.import_id != undone]
+    if not (row := connection.execute(select(table).filter_by(gearbox=gearbox, **key)).mappings().first()):
+        return
+    owner, others = row["import_id"], [each for each in chain if each.import_id != undone]
+    # What was corrected since is not the import's to take back.
+    imported = reduce(_merged, (each.brought for each in chain), chain[0].former)
+    since = {name: row[name] for name in imported if row[name] != imported[name]}
     if owner == undone and others:
         owner, fields = others[0].import_id, others[0].brought
     elif any(
@@ -123,7 +131,9 @@ def _hand_on(
         this = import_repeats.update().filter_by(id=each.id)
         connection.execute(this.values(fact=json.dumps([key, each.brought, fields])))
         fields = _merged(fields, each.brought)
-    connection.execute(table.update().filter_by(gearbox=gearbox, **key).values(import_id=owner, **fields))
+    connection.execute(
+        table.update().filter_by(gearbox=gearbox, **key).values(import_id=owner, **fields | since)
+    )
 
 
 def _merged(former: Fields, brought: Fields) -> Fields:

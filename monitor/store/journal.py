@@ -21,13 +21,13 @@ _APPEND = journal.insert()
 _ENTRY = msgspec.msgpack.Decoder(tuple[list[str], list[int], bytes])
 
 
-def commit_batch(db: Database, batch: Batch, session: str) -> None:
+def commit_batch(db: Database, batch: Batch, session: str) -> list[Rejection]:
     """A broker with a small window waits for this after every few messages, so mere samples go directly."""
     if db.path and not (replace(batch, records={}) or batch.unit_slips):
         db.write_directly("INSERT INTO journal (session, entry) VALUES (?, ?)", (session, _entry(batch)))
-    else:
-        with db.write() as connection:
-            store_batch(connection, batch, session)
+        return []
+    with db.write() as connection:
+        return store_batch(connection, batch, session)
 
 
 def _entry(batch: Batch) -> bytes:
@@ -37,16 +37,17 @@ def _entry(batch: Batch) -> bytes:
     )
 
 
-def store_batch(connection: Connection, batch: Batch, session: str = "") -> None:
+def store_batch(connection: Connection, batch: Batch, session: str = "") -> list[Rejection]:
+    """Returns what only the stored facts could show to be wrong. It is kept with the batch's rejections."""
     if batch.records:
         connection.execute(_APPEND, {"session": session, "entry": _entry(batch)})
     # All at once and in order, or two transactions could each wait for the other.
     told = {id for id, _ in (*batch.inspections, *batch.maintenance, *batch.meters)}
     for gearbox in sorted({*told, *batch.unit_slips}):
         registry.lock(connection, gearbox)
-    events.add(connection, [*batch.inspections, *batch.maintenance])
+    refused = events.add(connection, [*batch.inspections, *batch.maintenance])
     meters.add(connection, batch.meters)
-    _add_rejections(connection, batch.rejections)
+    _add_rejections(connection, [*batch.rejections, *refused])
     for gearbox, (reason, count) in sorted(batch.unit_slips.items()):
         registry.note_unit_slip(connection, gearbox, reason, count)
     kept = []
@@ -58,6 +59,7 @@ def store_batch(connection: Connection, batch: Batch, session: str = "") -> None
             kept.append({"session": session, "key": key, "value": text})
     if kept:
         upsert(connection, decoder_memory, kept)
+    return refused
 
 
 def load_memory(connection: Connection, session: str | None) -> dict[str, str]:

@@ -18,6 +18,8 @@ DONE = {
     "If it is of the one that went in, withdraw it, and give its wear with the replacement.",
     "shelf": "Recorded, but of a part on the shelf, and not of the gear in place. "
     "If that is wrong, withdraw it and correct the serial, or record that part's fitting.",
+    "twice": "Recorded, but that gear was also changed within ten minutes of this, and both count. "
+    "If they are one change, withdraw the wrong one.",
     "maintenance": "The change is recorded.",
     "acknowledgement": "The alert is acknowledged.",
     "withdrawal": "The entry is withdrawn, and no longer counts.",
