@@ -14,13 +14,14 @@ from monitor.errors import counted, printable
 from monitor.reports.plan import machines
 from monitor.reports.risk import Horizon, greatest_risk, horizon_words, legend
 from monitor.reports.words import chance, running
+from monitor.times import now_us
 
 
 def print_fleet(states: Sequence[GearboxState], until: Horizon | None = None) -> None:
     """A line for each gearbox, by its limiting gear, the most urgent first. A group's stand under its own."""
 
     def row(name: str, members: list[GearboxState]) -> list[object]:
-        state = min(members, key=lambda each: _limiting(each).urgency())
+        state = min(members, key=lambda each: _limiting(each).urgency(now_us()))
         age = (_minute(state.as_of) if state.as_of else "no data") + " (stale)" * state.stale
         risk = _risk_cells([gear for each in members for gear in each.gears], until)
         return [name, members[0].severity, *_life_cells(_limiting(state)), *risk, age]
@@ -142,8 +143,8 @@ def _is_mostly_assumed(gear: GearState) -> bool:
 
 
 def _limiting(state: GearboxState) -> GearState:
-    return next(gear for gear in state.gears if gear.id == state.limiting_gear)
+    return min(state.gears, key=lambda gear: gear.urgency(now_us()))
 
 
 def _urgency(state: GearboxState) -> tuple[object, ...]:
-    return ("critical", "warning", "ok").index(state.severity), _limiting(state).urgency()
+    return ("critical", "warning", "ok").index(state.severity), _limiting(state).urgency(now_us())

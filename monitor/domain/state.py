@@ -7,6 +7,7 @@ from msgspec import UNSET, Struct, UnsetType, field
 
 from models.forecast.lifetime import Lifetime
 from monitor.domain.reasons import Basis, Limit, VisitReason
+from monitor.times import HOUR_US, parse_time
 
 Severity = Literal["warning", "critical"]
 # Of a gear or a gearbox: the severity of its worst open alert.
@@ -26,6 +27,9 @@ AlertKind = Literal[
 ]
 
 WHOLE_UNIT = "gearbox"
+
+Urgency = tuple[float, bool, date, float, float, str]
+_SOON_HOURS = 30 * 24
 
 
 class Range(Struct, frozen=True):
@@ -90,17 +94,32 @@ class GearLife(Struct):
     # In place of `by_use` for a distance, where the speed is assumed.
     by_distance: Lifetime | UnsetType = UNSET
 
+    def risk_soon(self, time_us: int) -> float:
+        return risk_soon(
+            self.by_date, self.running_share, parse_time(self.since) if self.since else None, time_us
+        )
+
+
+def risk_soon(by_date: Lifetime, running_share: float, since_us: int | None, time_us: int) -> float:
+    """Within a month of that time, on which an idle gearbox returns. What is all but sure counts alike."""
+    hours = _SOON_HOURS + (time_us - (since_us or time_us)) / HOUR_US
+    return min(by_date.risk(running_share * hours), 0.95)
+
 
 def urgency(
-    id: str, needs_measuring: bool, hours: tuple[float, float], due: tuple[date | None, date | None]
-) -> tuple[bool, date, float, float, str]:
+    id: str,
+    needs_measuring: bool,
+    hours: tuple[float, float],
+    due: tuple[date | None, date | None],
+    risk: float,
+) -> Urgency:
     """The order of gears, from their p05 and p50. By date, as a busy machine uses up its hours sooner.
 
-    One that may be spent leads, even if parked. The early end of one that is hardly known calls for a
-    measurement, and not for an order.
+    Those that are due soon lead, even if parked, and go by their `risk_soon`: the less is known of a gear,
+    the earlier its p05. The early end of one that is hardly known calls for a measurement, not for an order.
     """
-    at = 1 if needs_measuring else 0
-    return hours[at] > 0, due[at] or date.max, hours[at], hours[1], id
+    at, due_at_risk = (1, 0.5) if needs_measuring else (0, 0.05)
+    return -risk * (risk >= due_at_risk), hours[at] > 0, due[at] or date.max, hours[at], hours[1], id
 
 
 class GearState(Struct, kw_only=True):
@@ -141,9 +160,9 @@ class GearState(Struct, kw_only=True):
     energy_kwh: float
     notes: list[str]
 
-    def urgency(self) -> tuple[bool, date, float, float, str]:
-        left, due = self.remaining_hours, self.due
-        return urgency(self.id, self.needs_measuring, (left.p05, left.p50), (due.p05, due.p50))
+    def urgency(self, time_us: int) -> Urgency:
+        left, due, risk = self.remaining_hours, self.due, self.life.risk_soon(time_us) if self.life else 0.0
+        return urgency(self.id, self.needs_measuring, (left.p05, left.p50), (due.p05, due.p50), risk)
 
 
 class GearboxState(Struct, kw_only=True):

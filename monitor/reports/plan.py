@@ -12,7 +12,7 @@ from msgspec import Struct
 from monitor.domain.reasons import LIMITS, ORDINARY_VISITS
 from monitor.domain.state import GearboxState, GearState, Standing
 from monitor.errors import UsageError, suggest
-from monitor.reports.risk import date_at, read_date, risk_of
+from monitor.reports.risk import date_at, end_of, read_date, risk_of
 
 USUAL_RISK = 0.05
 _TOO_FAR = "over 100 years"
@@ -79,10 +79,22 @@ def read_policy(risk: str | None, shops: Iterable[str], states: Sequence[Gearbox
 
 
 def plan(states: Sequence[GearboxState], today: date, policy: Policy | None = None) -> list[Task]:
-    """What is overdue, then the rest by date, then what has no date by its hours."""
+    """What is overdue by its risk, then the rest by date, then what has no date by its hours."""
     policy = policy or Policy()
     tasks = [_replacement(state, gear, today, policy) for state in states for gear in state.gears]
-    return sorted(tasks + [_visit(each, today, policy) for each in machines(states)], key=_order)
+    tasks += [_visit(each, today, policy) for each in machines(states)]
+    gears = {state.id: state.gears for state in states}
+
+    def risk(task: Task) -> float:
+        """A visit goes before the change of a gear that it would measure for the first time."""
+        its = (
+            gear.life
+            for gear in gears[task.gearbox]
+            if gear.id == task.gear or (task.task == "inspect" and not gear.calibrated)
+        )
+        return max((life.risk_soon(end_of(today)) for life in its if life), default=0.0)
+
+    return sorted(tasks, key=lambda task: (-risk(task) if task.overdue else 0.0, _order(task)))
 
 
 def machines(states: Iterable[GearboxState]) -> list[list[GearboxState]]:

@@ -29,6 +29,12 @@ class GearRow(NamedTuple):
     due_p05: date | None
     due_p50: date | None
     needs_measuring: bool | None
+    since_us: int | None
+    running_share: float | None
+    date_age_hours: float
+    date_median_hours: float
+    date_below: float
+    date_above: float
 
 
 def gear_rows(connection: Connection) -> list[GearRow]:

@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 FROM_THE_START = 0
 # Raise it when a release corrects the calculation, or gives designs a key: every history is then recomputed.
-CALCULATION_VERSION = 2
+CALCULATION_VERSION = 3
 _c = gearboxes.c
 # A gearbox's row, by the names of its columns.
 Marks = Any

@@ -2,13 +2,16 @@
 
 import math
 from collections import Counter, defaultdict
+from functools import partial
 from typing import NamedTuple
 
-from monitor.domain.state import GearboxState, GearState, urgency
+from models.forecast.lifetime import Lifetime
+from monitor.domain.state import GearboxState, GearState, risk_soon, urgency
 from monitor.engine.refresh import stored_states
 from monitor.services import queries
 from monitor.store import derived, registry
 from monitor.store.fleet import GearRow, gear_rows
+from monitor.times import now_us
 from monitor.web.site import site
 
 PAGE_ROWS = 50
@@ -37,9 +40,9 @@ class Fleet(NamedTuple):
 
 
 def load_fleet(search: str, group: str, page: int) -> Fleet:
-    db = site().db
+    db, soonest = site().db, partial(_soonest, now_us())
     with db.connect() as connection:
-        rows, monitored = sorted(gear_rows(connection), key=_soonest), len(registry.active_ids(connection))
+        rows, monitored = sorted(gear_rows(connection), key=soonest), len(registry.active_ids(connection))
         stale = derived.stale_ids(connection)
     total = len({row.gearbox for row in rows})
     words = search.casefold().split()
@@ -54,7 +57,7 @@ def load_fleet(search: str, group: str, page: int) -> Fleet:
         for id, row in first.items()
     }
     chosen = {id for id in first if group not in GROUPS or group in groups[id]}
-    ranked = sorted(chosen, key=lambda id: (GROUPS.index(severity[id]), _soonest(first[id])))
+    ranked = sorted(chosen, key=lambda id: (GROUPS.index(severity[id]), soonest(first[id])))
     machines = defaultdict(list)
     for id in ranked:
         machines[first[id].group or (id,)].append(first[id])
@@ -72,10 +75,13 @@ def load_fleet(search: str, group: str, page: int) -> Fleet:
 
     counts = Counter(name for names in groups.values() for name in names)
     uncomputed = max(0, monitored - total)
-    listed = [entries(sorted(each, key=_soonest)) for each in shown]
+    listed = [entries(sorted(each, key=soonest)) for each in shown]
     return Fleet(total, uncomputed, len(ranked), counts, page, pages, listed, entries(coming))
 
 
-def _soonest(row: GearRow) -> tuple[object, ...]:
+def _soonest(time_us: int, row: GearRow) -> tuple[object, ...]:
     hours, due = (row.remaining_hours_p05, row.remaining_hours_p50), (row.due_p05, row.due_p50)
-    return *urgency(row.gear, bool(row.needs_measuring), hours, due), row.gearbox
+    life = Lifetime(row.date_age_hours, row.date_median_hours, row.date_below, row.date_above)
+    # A row that an earlier release stored has no distribution until it is recomputed.
+    risk = 0.0 if row.running_share is None else risk_soon(life, row.running_share, row.since_us, time_us)
+    return *urgency(row.gear, bool(row.needs_measuring), hours, due, risk), row.gearbox

@@ -2,13 +2,13 @@
 
 from flask import Blueprint, g, render_template, request
 
-from monitor.domain.state import GearState
 from monitor.engine.refresh import Refresher, stored_states
 from monitor.errors import GearwatchError
 from monitor.reports import risk
 from monitor.reports.fleet_report import fleet_report
 from monitor.reports.plan import read_policy
 from monitor.store import history, registry
+from monitor.times import now_us
 from monitor.web.charts.duty import duty_maps, recent_cells
 from monitor.web.charts.oil import OilFilms, oil_films
 from monitor.web.charts.teeth import tooth_damage, tooth_drawing
@@ -59,7 +59,7 @@ def gearbox(id: str) -> str:
         state=state,
         design=spec.design,
         until=_horizon(),
-        gears=sorted(state.gears, key=GearState.urgency),
+        gears=sorted(state.gears, key=lambda gear: gear.urgency(now_us())),
         notice=notice,
         charts=charts,
         films=films,

@@ -101,7 +101,7 @@ def assess(
         last_sample=_iso(wear_state.last_sample_us),
         utilisation=0.0 if parked else _tidy_or_none(usage.running_share(wear_state, premises.habit)),
         parked=parked,
-        limiting_gear=min(states, key=GearState.urgency).id,
+        limiting_gear=min(states, key=lambda gear: gear.urgency(wear_state.last_fact_us or 0)).id,
         next_inspection_due=min(filter(None, (gear.next_inspection.date for gear in states)), default=None),
         gears=states,
         notes=notes.of_gearbox(gearbox, wear_state, premises),
