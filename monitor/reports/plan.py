@@ -161,7 +161,9 @@ def _visit(states: list[GearboxState], today: date, policy: Policy) -> Task:
     """Of a gearbox, or of all in a group."""
 
     def task(state: GearboxState) -> Task:
-        gear = min(state.gears, key=lambda gear: gear.next_inspection.hours)
+        gear = min(
+            state.gears, key=lambda gear: (gear.next_inspection.hours, gear.next_inspection.date or date.max)
+        )
         also = [
             f"{f'{each.id} ' * bool(each.group)}{other.id}: {other.next_inspection.reason}"
             for each in states

@@ -157,7 +157,9 @@ def _assess_gear(
 
     doubted, set_aside = visits.doubted_readings(life, curves)
     rate_change = max((flank.estimate.rate_change or 0 for flank in curves.flanks), default=0) or None
-    wait_hours, reason = visits.next_visit(life, curves, dated.p05, bool(doubted), bool(rate_change))
+    wait_hours, reason = visits.next_visit(
+        life, curves, dated.p05, bool(doubted), bool(rate_change), from_us or 0
+    )
     unseen = life.undated_s > _MOSTLY_UNSEEN * life.counters.running_s and ends.limited_by not in READ_LIMITS
     state = GearState(
         id=gear.id,

@@ -4,6 +4,7 @@ from monitor.domain.reasons import VisitReason
 from monitor.engine.wear.curves import Curves
 from monitor.engine.wear.readings import flank_points
 from monitor.engine.wear.state import Counters, FlankReading, Life
+from monitor.times import HOUR_US
 
 _SHORTEST_HOURS, _LONGEST_HOURS, _LONGEST_PITTED_HOURS = 24.0, 8760.0, 1000.0
 _OLD_OR_FAST_HOURS = 1000.0
@@ -36,7 +37,7 @@ def wants_pitting_check(life: Life) -> bool:
 
 
 def next_visit(
-    life: Life, curves: Curves, early_hours: float, doubted: bool, faster: bool
+    life: Life, curves: Curves, early_hours: float, doubted: bool, faster: bool, now_us: int
 ) -> tuple[float, VisitReason]:
     """Halfway from the last reading to the pessimistic end, so that a rate twice as high is still caught.
 
@@ -53,11 +54,17 @@ def next_visit(
     interval = min(
         max(interval, _SHORTEST_HOURS), _OLD_OR_FAST_HOURS if curves.is_old_or_fast else _LONGEST_HOURS
     )
-    wait = interval - since_hours
+    wait = min(interval - since_hours, early_hours)
+    if life.is_measured:
+        # However near its end, what was just measured is not measured again. It is to be changed.
+        ago_hours = min(since_hours, (now_us - (life.known_at_us or 0)) / HOUR_US)
+        wait = max(wait, _SHORTEST_HOURS - ago_hours)
     reason: VisitReason = "faster" if faster else "routine" if any(life.points) else "first"
+    if reason == "routine" and wait <= 0 and (now.guessed_s - then.guessed_s) / 3600 > since_hours / 2:
+        reason = "unobserved"
     if life.pitted:
         pits_interval = min(max(interval / 2, _SHORTEST_HOURS), _LONGEST_PITTED_HOURS)
-        wait, reason = min(wait, pits_interval - (now.running_s - life.pits_seen_s) / 3600), "pitted"
-    elif reason == "routine" and wait <= 0 and (now.guessed_s - then.guessed_s) / 3600 > since_hours / 2:
-        reason = "unobserved"
-    return max(min(wait, early_hours), overdue), reason
+        pits_wait = pits_interval - (now.running_s - life.pits_seen_s) / 3600
+        if pits_wait <= max(wait, 0):
+            wait, reason = min(wait, pits_wait), "pitted"
+    return max(wait, overdue), reason

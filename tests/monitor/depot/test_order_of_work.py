@@ -5,8 +5,8 @@ import re
 import pytest
 
 from monitor.web.app import create_app
-from tests.harness.site import PINION, WHEEL, gear
-from tests.monitor.depot.records import TODAY, ago, box, change, day, work, yearly
+from tests.harness.site import DAY, PINION, WHEEL, gear
+from tests.monitor.depot.records import TODAY, ago, box, change, day, days_until, reading, work, yearly
 
 
 @pytest.fixture(autouse=True)
@@ -57,3 +57,48 @@ def test_the_plan_and_the_fleet_go_by_the_chance_of_being_spent(site):
         page = create_app(site.config, db, None).test_client().get("/").text
     assert re.findall(r'<th scope="row"><a href="[^"]+">(.+?)</a>', page) == names
     assert f'<p class="what">{WHEEL} ' in page
+
+
+@pytest.mark.parametrize(
+    "readings",
+    [
+        worn_to(1.998),
+        worn_to(2.02),
+        [reading(ago(years), pitted_pct=30 - 10 * years) for years in range(3)],
+        [*worn_to(1.5, ago(1)), reading(TODAY, pitted_pct=30)],
+    ],
+    ids=["nearly spent", "spent", "spent by pits", "spent by pits, with an old depth"],
+)
+def test_what_was_measured_today_is_not_due_to_be_measured(site, readings):
+    site.send("maintenance", change(TODAY, gear=PINION))
+    site.send("inspection", readings)
+    [visit] = tasks(site, "inspect")
+    assert gear(site.state())["remaining_hours"]["p05"] < 24
+    # A day's running, at the guess of 12 hours a day.
+    assert (visit["gear"], visit["hours"], visit["overdue"], days_until(visit["due"])) == (
+        WHEEL,
+        24,
+        False,
+        2,
+    )
+
+
+def test_a_spent_gear_that_runs_on_is_due_to_be_measured_again(site):
+    site.send("inspection", worn_to(2.02, TODAY - 5 * DAY))
+    site.send("telemetry", work(ago(days=5), 5))
+    assert gear(site.state())["next_inspection"]["hours"] == 0
+
+
+def test_a_look_at_the_pits_is_not_asked_for_again_when_it_is_the_depth_that_is_due(site):
+    site.send("inspection", [*worn_to(1.5, ago(2)), reading(TODAY, pitting=True)])
+    visit = gear(site.state())["next_inspection"]
+    assert (visit["hours"], visit["code"]) == (0, "unobserved")
+
+
+def test_an_overdue_visit_names_the_gear_that_has_waited_longest(site):
+    site.send("inspection", worn_to(1.5, ago(3)))
+    site.send("maintenance", change(ago(2), gear=PINION))
+    site.send("inspection", reading(TODAY, gear=PINION, pitting=False))
+    state, [visit] = site.state(), tasks(site, "inspect")
+    assert [each["next_inspection"]["hours"] for each in state["gears"]] == [0, 0]
+    assert (visit["gear"], visit["due"]) == (WHEEL, state["next_inspection_due"])
