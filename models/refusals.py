@@ -22,6 +22,5 @@ def check_ranges(part: Any, **dependent: tuple[float, float]) -> None:
         for low, high in [dependent[key]] if key in dependent else getattr(field.type, "__metadata__", ()):
             for value in given if isinstance(given, tuple) else (given,):
                 if value is not None and not low <= value <= high:
-                    raise DesignError(
-                        f"{key} = {value} is out of range: give a value from {low:g} to {high:g}"
-                    )
+                    span = f"{low:g} to {high:g}{' mm' * key.endswith('_mm')}"
+                    raise DesignError(f"{key} = {value} is out of range: give a value from {span}")

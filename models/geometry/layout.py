@@ -35,7 +35,7 @@ def virtual_gears(stage: Stage) -> tuple[float, list[float]]:
     if stage.face_width_mm > widest_mm:
         raise DesignError(
             f"face_width_mm = {stage.face_width_mm:g} reaches too near the apex of the cones: "
-            f"give under {widest_mm:.3g}, or check the module"
+            f"give under {widest_mm:.3g} mm, or check the module"
         )
     return module, [count / math.cos(cone) for count, cone in zip(teeth, cones, strict=True)]
 
@@ -65,13 +65,13 @@ def stage_geometry(stage: Stage, tip_rounding: float) -> tuple[Geometry, ...]:
             if abs(implied + fits[0][2]) > PLANET_MISFIT * module or distance >= base_radii:
                 raise DesignError(
                     f"the planets do not fit: the sun puts them {fits[0][2]:.3f} mm from the axis, and the "
-                    f"ring {-implied:.3f}. Check ring.teeth, and ring.profile_shift, which is negative "
+                    f"ring {-implied:.3f} mm. Check ring.teeth, and ring.profile_shift, which is negative "
                     "where it widens the ring"
                 )
         elif distance <= base_radii or abs(distance - implied) > module:
             raise DesignError(
                 f"centre_distance_mm = {distance:g} does not fit these teeth, whose profile shifts imply "
-                f"{implied:.3f}: correct it or the shifts, or leave it out"
+                f"{implied:.3f} mm: correct it or the shifts, or leave it out"
             )
         fits.append((math.acos(base_radii / distance), distance, implied))
         for index in (one, other):

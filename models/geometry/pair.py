@@ -169,7 +169,7 @@ def check_mesh(geometry: Geometry) -> None:
             remedy = f"raise {role}.profile_shift, or give the {role} more teeth"
             if geometry.ratio < 0:
                 least_mm = 2 * math.hypot(geometry.circles[1].base, geometry.line_of_action)
-                remedy = f"give ring.tip_diameter_mm, which must be over {least_mm:.2f}, or {remedy}"
+                remedy = f"give ring.tip_diameter_mm, which must be over {least_mm:.2f} mm, or {remedy}"
             raise DesignError(
                 f"interference: the mate's tip reaches below the {role}'s base circle; {remedy}"
             )

@@ -1,6 +1,7 @@
 """From the config's tables to designs: materials by their names, and a drawing's units into ours."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -10,9 +11,10 @@ import msgspec
 from models.builtin import BUILT_IN_DESIGNS, BUILT_IN_MATERIALS
 from models.design import ROLES, Design, Gear, Stage
 from models.materials import HV_PER_HB, Material, vickers_from_rockwell
+from models.train.gearbox import build_model
 from monitor.config.convert import check_known, convert
 from monitor.domain.facts import gear_key
-from monitor.domain.units import unit_factor
+from monitor.domain.units import as_given, lengths_given, unit_factor
 from monitor.errors import UsageError, suggest
 
 Table = dict[str, Any]
@@ -45,7 +47,14 @@ def read_designs(
     tables = {name: _written(design) for name, design in BUILT_IN_DESIGNS.items()} | design_tables
     designs, written = {}, {}
     for name, table in tables.items():
-        designs[name] = design = _design(name, table, materials, folder)
+        units = lengths_given(_keys(table))
+        try:
+            designs[name] = design = _design(name, table, materials, folder)
+            if name in design_tables:
+                build_model(design)
+        except (UsageError, ValueError) as error:
+            where = "" if isinstance(error, UsageError) else f"design.{name}: "
+            raise UsageError(where + as_given(error, units)) from None
         keys = [*table, *(f"oil.{key}" for key in table.get("oil", ()))]
         for stage, own in zip(design.stages, table["stage"], strict=True):
             keys += [f"{stage.name}.{key}" for key in own]
@@ -54,6 +63,13 @@ def read_designs(
                 keys += [f"{stage.name}.{role}.{key}" for key in (*own[role], *of_material)]
         written[name] = frozenset(keys)
     return designs, written
+
+
+def _keys(value: object) -> Iterator[str]:
+    for key, inner in value.items() if isinstance(value, dict) else ():
+        yield key
+        for each in inner if isinstance(inner, list) else [inner]:
+            yield from _keys(each)
 
 
 def _written(part: Design | Stage | Gear) -> Table:
@@ -83,6 +99,12 @@ def _in_our_units(table: Table, kind: type[Design | Stage | Gear | Material], wh
             if our_key in table:
                 raise UsageError(f"{where}: {key} and {our_key} are both set; keep one")
             table[our_key] = _MM_PER_INCH / value if is_pitch else factor * value
+            for span in getattr(known[our_key].type, "__metadata__", ()):
+                if not span.low <= table[our_key] <= span.high:
+                    low, high = sorted(_MM_PER_INCH / end if is_pitch else end / factor for end in span)
+                    raise UsageError(
+                        f"{where}.{key} = {value} is out of range: give a value from {low:.4g} to {high:.4g}"
+                    )
             del table[key]
             break
 

@@ -12,7 +12,6 @@ from typing import Any
 from msgspec.structs import asdict, fields, replace
 
 from models.design import Design
-from models.train.gearbox import build_model
 from monitor.config.convert import check_known, convert
 from monitor.config.designs import read_designs
 from monitor.config.schema import Config, Gearbox, GearboxSettings, Settings, check_topic_part
@@ -104,9 +103,6 @@ def _build(tables: dict[str, Any], path: Path) -> Config:
         name: _gearbox(name, convert(table, GearboxSettings, f"gearbox.{name}", folder), designs, plain)
         for name, table in _named_tables(tables, "gearbox").items()
     }
-    for name in own_designs:
-        with _faults_of(f"design.{name}"):
-            build_model(designs[name])
     for names in (gearboxes, *(gearbox.design.gear_ids for gearbox in gearboxes.values())):
         _check_distinct("with mqtt.plain_topics,", names, plain.mqtt.spell)
     sources = convert(tables.get("source", []), tuple[Source, ...], "source", folder)

@@ -3,6 +3,7 @@
 import math
 import re
 import unicodedata
+from collections.abc import Iterable, Mapping
 
 from monitor.errors import UsageError
 
@@ -109,3 +110,44 @@ def unit_scale(quantity: str, name: str) -> tuple[float, float]:
 def unit_factor(quantity: str, name: str) -> float:
     """What one `name` is in our unit. A temperature needs `unit_scale`."""
     return unit_scale(quantity, name)[0]
+
+
+_LENGTH_NAMES = {factor: names.split(", ")[0] for factor, names in _UNITS["length"]} | {25.4: "in"}
+_NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]\d+)?"
+# What is in quotes is the user's own text.
+_LENGTHS = re.compile(
+    rf"""(\B'.*?'|".*?")|\b(\w+)_mm\b(?:( = | )({_NUMBER}))?|({_NUMBER})(?: to ({_NUMBER}))? mm\b"""
+)
+
+
+def lengths_given(keys: Iterable[str]) -> dict[str, float]:
+    """For `as_given`, from keys that end in their unit. One that has both spellings stays in mm."""
+    lengths = sorted(key for key in keys if key.endswith(("_in", "_mm")))
+    return {f"{key[:-3]}_mm": unit_factor("length", key[-2:]) for key in lengths}
+
+
+def as_given(refusal: object, units_mm: Mapping[str, float]) -> str:
+    """A refusal in the units that its lengths came in. A number is in that of the field named before it.
+
+    So refusals write a length as `NAME_mm 5`, `NAME_mm = 5`, `5 mm` or `1 to 5 mm`.
+
+    >>> as_given("pin_mm = 76.2 misses: use 12.7 to 25.4 mm, or chord_mm", {"pin_mm": 25.4})
+    'pin_in = 3 misses: use 0.5 to 1 in, or chord_in'
+    """
+    known = {name: size if size in _LENGTH_NAMES else 1 for name, size in units_mm.items()}
+    size = usual = max(known.values()) if len(set(known.values())) == 1 else 1
+
+    def reworded(found: re.Match[str]) -> str:
+        nonlocal size
+        quoted, stem, between, value, *span = found.groups()
+        size = known.get(f"{stem}_mm", usual) if stem else size
+        if quoted or size == 1:
+            return found[0]
+        if not stem:
+            return (
+                " to ".join(f"{float(each) / size:.4g}" for each in span if each) + f" {_LENGTH_NAMES[size]}"
+            )
+        name = f"{stem}_in" if size == 25.4 else f"{stem} ({_LENGTH_NAMES[size]})"
+        return name + (f"{between}{round(float(value) / size, 5):g}" if value else "")
+
+    return _LENGTHS.sub(reworded, str(refusal))

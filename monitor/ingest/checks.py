@@ -78,10 +78,8 @@ def check_range(name: str, value: float | None, lowest: float, highest: float) -
     if value is not None and not math.isfinite(value):
         raise Refused(f"{name} is not finite")
     if value is not None and not lowest <= value <= highest:
-        raise Refused(
-            f"{name} {value:g} is implausible for this gear: not within {lowest:g} to {highest:.4g}",
-            "out_of_range",
-        )
+        span = f"{lowest:g} to {highest:.4g}{' mm' * name.endswith('_mm')}"
+        raise Refused(f"{name} {value:g} is implausible for this gear: not within {span}", "out_of_range")
 
 
 def check_note(note: str) -> None:

@@ -1,7 +1,7 @@
 """What a person does, by command, form or API. Each is all or nothing, and returns the new state."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from datetime import tzinfo
 from typing import Literal, NamedTuple
 
@@ -17,7 +17,7 @@ from monitor.errors import Refused, UsageError, printable
 from monitor.ingest.checks import MAX_NAME_CHARS
 from monitor.ingest.intake import Intake
 from monitor.ingest.limits import MAX_NOTE_CHARS
-from monitor.ingest.messages.native import fact_fields
+from monitor.ingest.messages.native import fact_fields, in_its_units
 from monitor.ingest.messages.payloads import InspectionPayload, MaintenancePayload, MeterPayload
 from monitor.store import Connection, events, imports, journal, meters, parts, registry
 from monitor.store.database import Database
@@ -59,11 +59,13 @@ class Commands:
             intake = Intake({gearbox: registry.load_spec(connection, gearbox)})
             for entry, time_us in zip(entries, times_us, strict=True):
                 if isinstance(entry, InspectionPayload):
-                    with _naming(entry) if len(entries) > 1 else nullcontext():
+                    with _as_entered(entry, len(entries) > 1):
                         intake.inspection(gearbox, Inspection.of(**fact_fields(entry, time_us)))
                 elif isinstance(entry, MaintenancePayload):
-                    change = Maintenance.of(**fact_fields(entry, time_us))
-                    intake.maintenance(gearbox, change if anew else _as_repeat(connection, gearbox, change))
+                    with _as_entered(entry):
+                        change = Maintenance.of(**fact_fields(entry, time_us))
+                        change = change if anew else _as_repeat(connection, gearbox, change)
+                        intake.maintenance(gearbox, change)
                 elif entry.hour_meter is None and entry.odometer_km is None:
                     raise Refused("a meter reading needs hour_meter or odometer_km")
                 for meter in METERS:
@@ -172,12 +174,14 @@ class Commands:
 
 
 @contextmanager
-def _naming(reading: InspectionPayload) -> Iterator[None]:
+def _as_entered(entry: InspectionPayload | MaintenancePayload, among_others: bool = False) -> Iterator[None]:
+    """A refusal speaks in the entry's units, and says which entry it is."""
     try:
         yield
     except Refused as refusal:
-        tooth = "" if reading.tooth is None else f", tooth {reading.tooth}"
-        raise Refused(printable(f"{reading.gear}{tooth}"[:200]) + f": {refusal}", refusal.code) from None
+        tooth = "" if (name := getattr(entry, "tooth", None)) is None else f", tooth {name}"
+        which = printable(f"{entry.gear}{tooth}"[:200]) + ": " if among_others else ""
+        raise Refused(which + in_its_units(refusal, entry), refusal.code) from None
 
 
 def _same_changes(connection: Connection, gearbox: str, change: Maintenance) -> Iterator[Maintenance]:

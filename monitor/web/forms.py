@@ -12,7 +12,7 @@ from flask.typing import ResponseReturnValue
 
 from models.train.gearbox import build_model
 from monitor.domain.facts import METERS
-from monitor.domain.measurements import METHODS, MM_PER_INCH, in_millimetres, inch_field
+from monitor.domain.measurements import METHODS, MM_PER_INCH, inch_field
 from monitor.errors import GearwatchError, Refused, UsageError
 from monitor.ingest.messages.payloads import InspectionPayload, MaintenancePayload, MeterPayload
 from monitor.services import queries
@@ -162,7 +162,7 @@ def _payload(shape: type[Payload], fields: Fields) -> Payload:
         if unit := _NUMBERS.get(name[name.rfind("_") :]):
             given[name] = _number(text, name, unit)
     try:
-        return msgspec.convert(in_millimetres(given), shape, strict=False)
+        return msgspec.convert(given, shape, strict=False)
     except msgspec.ValidationError as error:
         raise Refused(f"malformed: {error}") from None
 

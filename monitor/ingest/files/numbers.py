@@ -33,6 +33,7 @@ class NumberColumn:
         self._role, self._name, self._mapping, self._proved = role, mapping.name(role), mapping, True
         scaling = (OURS, OURS, None) if as_written else find_scaling(role, mapping)
         self._to_ours, self._stated, self._units_at = scaling
+        self.factor = self._to_ours[0]
         given = mapping.options.units.get(role)
         self._overridden = bool(given and known_unit(role, given) != self._stated)
         self._markers = Markers(each.replace(",", mark) for each in mapping.options.missing for mark in ",.")

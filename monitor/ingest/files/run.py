@@ -9,6 +9,7 @@ from models.arrays import Ints, Mask
 from monitor.config.schema import Config
 from monitor.domain.clock_trust import is_ahead
 from monitor.domain.facts import MISSING, RECORD, Event
+from monitor.domain.units import as_given
 from monitor.errors import GearwatchError, Refused, UsageError, counted
 from monitor.ingest.files.columns import infer_mapping
 from monitor.ingest.files.grid import Ragged
@@ -25,6 +26,7 @@ from monitor.times import HOUR_US, iso
 
 Facts = Iterator[Samples | Entry]
 _CONDITIONS = {role.partition("_")[0]: [role] for role in CONDITION_ROLES}
+_LENGTHS = {role for role, field in GAUGES.items() if field.endswith("_mm")}
 _SAMPLED = ("duty", *_CONDITIONS)
 
 
@@ -105,7 +107,8 @@ class FileReading:
                     raise Refused(faults[at])
                 self._sheet.take(gearbox, int(time_us[at]), row, numbers)
             except Refused as refusal:
-                tally.refuse(str(refusal), chunk.lines[at], code=refusal.code)
+                units = {GAUGES[role]: self._numbers[role].factor for role in numbers if role in _LENGTHS}
+                tally.refuse(as_given(refusal, units), chunk.lines[at], code=refusal.code)
                 good[at] = False
         self.summary.cover(gearbox, time_us[good], tally)
         batch = self._intake.take()

@@ -15,6 +15,7 @@ from msgspec import UNSET
 from monitor.config.schema import Config
 from monitor.domain.channels import CONDITIONS, POWER, SPEED, TORQUE
 from monitor.domain.facts import ABSENT, METERS, MISSING, POWER_KW, TORQUE_NM, Inspection, Maintenance
+from monitor.domain.units import as_given, lengths_given
 from monitor.errors import Refused
 from monitor.ingest.intake import Intake
 from monitor.ingest.mapping import WELL_LOG_NULL, goes_by_power
@@ -84,15 +85,16 @@ class NativeTopics:
             return True
         for item in items:
             reasons: list[str] = []
+            fact: Any = None
             try:
-                fact: Any = item if isinstance(item, msgspec.Struct) else _typed(item, subject, reasons)
+                fact = item if isinstance(item, msgspec.Struct) else _typed(item, subject, reasons)
                 time_us = self._time_us(fact.time, retained, payload)
                 if subject == "telemetry":
                     self._telemetry(gearbox, fact, time_us, reasons, payload)
                 else:
                     self._record(gearbox, fact, time_us, reasons)
             except Refused as refusal:
-                reasons.append(str(refusal))
+                reasons.append(in_its_units(refusal, fact))
             if reasons:
                 kept = payload if len(items) == 1 else json.dumps(item, default=msgspec.to_builtins).encode()
                 self._intake.reject(topic, kept, "; ".join(dict.fromkeys(reasons)), gearbox)
@@ -192,6 +194,11 @@ def fact_fields(item: InspectionPayload | MaintenancePayload, time_us: int) -> d
     """Without the meters, which are facts of their own."""
     fields = msgspec.structs.asdict(item)
     return {name: fields[name] for name in fields if name not in ("time", *METERS)} | {"time_us": time_us}
+
+
+def in_its_units(refusal: Refused, item: msgspec.Struct | None) -> str:
+    fields = msgspec.structs.asdict(item) if item else {}
+    return as_given(refusal, lengths_given(name for name, value in fields.items() if value is not None))
 
 
 def _items(subject: str, payload: bytes) -> list[Any]:

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from monitor.config.sources import METER_QUANTITIES, WHEEL_MM, WearSignal
 from monitor.domain.channels import BY_KIND, SPEED
 from monitor.domain.facts import ABSENT, MISSING
+from monitor.domain.units import as_given, unit_factor
 from monitor.errors import Refused
 from monitor.ingest.intake import Intake
 from monitor.ingest.mapping import fixed_speed_rpm
@@ -53,7 +54,9 @@ class Recorder:
                 for reason in self._beside_load(tap, gearbox, time_us, row[tap.index]):
                     message.refuse(reason, gearbox)
             except Refused as refusal:
-                message.refuse(refusal, gearbox)
+                is_length = isinstance(tap.signal, WearSignal) or tap.quantity == "wheel_diameter"
+                units = {"wear_mm": unit_factor("length", tap.signal.unit)} if is_length else {}
+                message.refuse(as_given(refusal, units), gearbox)
         speed_rpm, load, volts = (row[0], row[1], row[2]) if row else (ABSENT, ABSENT, ABSENT)
         if not (row and speed_rpm is load is volts is ABSENT):
             if not feed.is_plain:
@@ -104,7 +107,7 @@ class Recorder:
         lowest, highest = WHEEL_MM
         if not lowest <= diameter_mm <= highest:
             raise Refused(
-                f"wheel_diameter {diameter_mm:g} mm is implausible: not within {lowest} to {highest}"
+                f"wheel_diameter {diameter_mm:g} mm is implausible: not within {lowest} to {highest} mm"
             )
         if diameter_mm != self._wheels_mm.get(gearbox):
             self._wheels_mm[gearbox] = diameter_mm
