@@ -133,7 +133,8 @@ def _life_columns(life: GearLife | None) -> dict[str, Any]:
     since_us = parse_time(life.since) if life.since else None
     return {"since_us": since_us, "running_share": life.running_share, "km_per_hour": life.km_per_hour} | {
         f"{by}_{name}": value
-        for by, each in (("date", life.by_date), ("use", life.by_use))
+        # Only the risk by distance reads the columns of use.
+        for by, each in (("date", life.by_date), ("use", life.by_distance or life.by_use))
         for name, value in vars(each).items()
     }
 

@@ -140,13 +140,14 @@ def _assess_gear(
         others=list(other_limits(life, gear, all_curves)),
     )
     by_use, by_date = map(ends.spread, _spreads(wear_state, premises, index, curves))
-    left, dated = by_use.after(curves.elapsed_hours), by_date.after(curves.elapsed_hours)
-    remaining = _range(max(0.0, hours) for hours in left[:3])
     km = km_per_input_turn(gearbox)
     km_per_hour = km and km * 60 * usage.speed_rpm(wear_state, premises.habit, build_model(gearbox.design))
-    speed_doubt = usage.distance_doubt(wear_state, premises.seen) if km_per_hour else 0.0
-    by_distance = by_use.spread(speed_doubt)
-    far = by_distance.after(curves.elapsed_hours)
+    hours_doubt, km_doubt = usage.speed_doubts(wear_state, premises.seen) if km_per_hour else (0.0, 0.0)
+    by_distance = by_use.spread(km_doubt)
+    if hours_doubt:
+        # The speed scales what is left, and so cannot make a gear spent.
+        by_use = by_use.after(curves.elapsed_hours).spread(hours_doubt).after(-curves.elapsed_hours)
+    left, far, dated = (each.after(curves.elapsed_hours) for each in (by_use, by_distance, by_date))
     from_us = max(wear_state.clock_us or 0, life.known_at_us or 0) or None
 
     def date_after(operating_hours: float) -> date | None:
@@ -183,7 +184,7 @@ def _assess_gear(
         pitting_damage=_tidy(max(life.pitting_damage)),
         pitted=life.pitted,
         limited_by=ends.limited_by,
-        remaining_hours=remaining,
+        remaining_hours=_range(max(0.0, hours) for hours in left[:3]),
         remaining_km=_range(max(0.0, hours) * km_per_hour for hours in far[:3]) if km_per_hour else None,
         due=Dates(*map(date_after, dated[:3])),
         life=GearLife(
@@ -193,7 +194,7 @@ def _assess_gear(
             lifetimes.of_present(by_date, gear, curves),
             lifetimes.of_present(by_use, gear, curves),
             successor,
-            lifetimes.of_present(by_distance, gear, curves) if speed_doubt else UNSET,
+            lifetimes.of_present(by_distance, gear, curves) if hours_doubt or km_doubt else UNSET,
         ),
         next_inspection=NextInspection(
             _tidy(max(0.0, wait_hours)), date_after(wait_hours), VISIT_REASONS[reason], reason

@@ -82,9 +82,10 @@ def knows_speed(state: WearState, seen: Seen) -> bool:
     return state.total_s > 0 or seen.metered_rpm > 0
 
 
-def distance_doubt(state: WearState, seen: Seen) -> float:
-    """Hours that an odometer gave were worked out at the assumed speed, which so cancels."""
-    return 0.0 if knows_speed(state, seen) or seen.metered_turns else _SPEED_DOUBT
+def speed_doubts(state: WearState, seen: Seen) -> tuple[float, float]:
+    """What an assumed speed adds to the doubt of hours, and of a distance. It cancels in what was metered."""
+    doubt = 0.0 if knows_speed(state, seen) else _SPEED_DOUBT
+    return (doubt, 0.0) if seen.metered_turns else (0.0, doubt)
 
 
 def _goes_by_habit(state: WearState) -> bool:

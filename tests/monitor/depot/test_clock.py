@@ -1,5 +1,6 @@
 """Time without telemetry is assumed, and never taken for nothing."""
 
+import math
 import random
 
 import pytest
@@ -278,9 +279,34 @@ def test_kilometres_at_an_assumed_speed_say_so_and_are_less_sure(site):
     assert any("an assumed 24.6 km/h" in note for note in assumed["notes"])
     # Two years are left, at a true 11 km/h.
     assert km["p05"] < 6000 * 11 < hours["p05"] * 24.6
-    (asked,) = site.json("status", "loco", "--until", f"{km['p05']:.0f}km")["gearboxes"]
-    assert life(asked, "risk") == approx(0.05, abs=0.002)
+    assert risks_within(site, km["p05"]) == approx([0.05, 0.05], abs=0.002)
     site.send("meter", [{"time": time, "odometer_km": 33_000 * at} for at, time in enumerate(times)])
     known = site.state()
     assert life(known, "remaining_km")["p05"] == approx(life(known)["p05"] * 11, rel=1e-3)
     assert not any("km/h" in note for note in known["notes"])
+
+
+@pytest.mark.parametrize("days_since_read", [0, 300])
+def test_hours_from_an_odometer_alone_are_less_sure_and_its_kilometres_are_not(site, days_since_read):
+    site.configure(box("loco", "wheel_diameter_mm = 1250"))
+    papers = yearly(ago(days=days_since_read), *(0.25 * year for year in range(7)))
+    site.send("inspection", [each | {"odometer_km": each["wear_mm"] * 400_000} for each in papers])
+    site.send("inspection", reading(TODAY, gear=PINION, pitting=False))
+    state = site.state()
+    hours, km, due = (life(state, name) for name in ("remaining_hours", "remaining_km", "due"))
+    at_rating = {name: each / 24.633 for name, each in km.items()}
+    assert hours["p50"] == approx(at_rating["p50"], rel=1e-3)
+    for name in ("p05", "p95"):
+        by_wear, by_speed = math.log(at_rating[name] / hours["p50"]), 1.645 * 0.35
+        assert abs(math.log(hours[name] / hours["p50"])) == approx(math.hypot(by_wear, by_speed), rel=1e-3)
+    # It makes 100,000 km a year, and its dates allow for that to change.
+    assert km["p50"] / 100_000 * 365 == approx(days_until(due["p50"]), abs=2)
+    assert km["p95"] / 100_000 * 365 == approx(days_until(due["p95"]), rel=0.1)
+    assert risks_within(site, km["p95"]) == approx([0.95, 0.95], abs=0.005)
+
+
+def risks_within(site, km):
+    """By the command and by the view."""
+    (asked,) = site.json("status", "loco", "--until", f"{km:.0f}km")["gearboxes"]
+    query = "SELECT risk FROM risk_by_distance WHERE gear = :gear AND km = :km"
+    return [life(asked, "risk"), site.sql(query, gear=gear(asked)["id"], km=round(km, -3))[0]["risk"]]
