@@ -37,6 +37,8 @@ IMPORT_FLAGS = (
     _repeatable("--shaft", "shafts", type=_SHAFTS, metavar="[WHAT=]SHAFT", help="input (default) or output."),
     click.option("--fixed-speed", metavar="RPM", type=float, help="For a motor without a speed sensor."),
     click.option("--above-kw", metavar="KW", type=float, help="The power above which that motor turns."),
+    _column("--direction", help="Forward or reverse, beside a speed without a sign; or none."),
+    _repeatable("--reverse", metavar="VALUE", help="A direction that is reverse. The others are forward."),
     _repeatable("--quality", "qualities", metavar="[WHAT=]COL", help="Quality flags, or none."),
     _repeatable("--good", metavar="VALUE", help="A quality flag that is good."),
     click.option("--timezone", metavar="ZONE", help="Of times without a zone. Default: the config's."),

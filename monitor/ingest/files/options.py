@@ -43,6 +43,8 @@ class Options:
     scales: dict[str, float] = field(default_factory=dict)
     shafts: dict[str, str] = field(default_factory=dict)
     qualities: dict[str, str] = field(default_factory=dict)
+    direction: str | None = None
+    reverse: tuple[str, ...] = ()
     good: tuple[str, ...] = ()
     missing: tuple[str, ...] = ()
     fixed_speed: float | None = None

@@ -12,6 +12,7 @@ from monitor.domain.facts import MISSING, RECORD, Event
 from monitor.domain.units import as_given
 from monitor.errors import GearwatchError, Refused, UsageError, counted
 from monitor.ingest.files.columns import infer_mapping
+from monitor.ingest.files.direction import Direction
 from monitor.ingest.files.grid import Ragged
 from monitor.ingest.files.numbers import number_columns
 from monitor.ingest.files.options import CONDITION_ROLES, GAUGES, METERS, Options, column_flag
@@ -48,7 +49,8 @@ class FileReading:
         self._rows, self._numbers = RowReader(mapping, config), number_columns(mapping)
         self._screen, self._intake = Screen(mapping, self._numbers.values()), Intake(config.gearboxes)
         self._sheet = Sheet(mapping, self._intake)
-        self._telemetry = Telemetry(mapping, self._intake) if self.kind == "telemetry" else None
+        direction = Direction(mapping, config, self._numbers)
+        self._telemetry = Telemetry(mapping, self._intake, direction) if self.kind == "telemetry" else None
         # The roles that make one fact. A row is counted for the first that it holds, and the rest apart.
         groups = {"duty": DUTY, **_CONDITIONS, "wear": ["wear"]}
         groups = (groups if self._telemetry else {"event": [*GAUGES]}) | {role: [role] for role in METERS}

@@ -8,6 +8,7 @@ from models.arrays import Floats, Ints, Mask
 from monitor.domain.facts import MISSING
 from monitor.errors import UsageError
 from monitor.ingest.files.columns import FileMapping
+from monitor.ingest.files.direction import Direction
 from monitor.ingest.files.names import word_set
 from monitor.ingest.files.numbers import NumberColumn
 from monitor.ingest.files.options import CHANNELS
@@ -32,7 +33,8 @@ Part = tuple[str, Chunk, Ints, Values, Faults]
 
 
 class Telemetry:
-    def __init__(self, mapping: FileMapping, intake: Intake) -> None:
+    def __init__(self, mapping: FileMapping, intake: Intake, direction: Direction) -> None:
+        self._direction = direction
         self._mapping, self._intake, options, say = mapping, intake, mapping.options, mapping.summary.say
         if {"torque", "power"} <= mapping.columns.keys():
             say("load: the torque, and the power only where that is missing or 0")
@@ -75,6 +77,7 @@ class Telemetry:
         design, options = self._intake.gearboxes[id].design, self._mapping.options
         if options.fixed_speed and "power" in values:
             values["speed"] = fixed_speed_rpm(values["power"], options.fixed_speed, options.above_kw)
+        self._direction.apply(id, chunk, time_us, values)
         stored = list(values)
         for role, numbers in self._second_load.items() if "speed" in values else ():
             with suppress(UsageError):
