@@ -118,7 +118,9 @@ class GearboxClock:
         state, assumed = self._state, []
         is_long = is_unobserved(state, self._settings, time_us)
         is_hole = is_long or (was_running and not self._settings.silence_means_off)
-        is_hole = is_hole and (state.has_records or not self._clock_was_reset(time_us))
+        if self._clock_was_reset(time_us) and not state.has_records:
+            # Its calendar begins anew, and so after its first sample.
+            is_hole, state.first_fact_us = False, time_us
         state.clock_us, state.first_fact_us = state.clock_us or time_us, state.first_fact_us or time_us
         spans = list(split(state.clock_us, time_us, self._spans())) if time_us > state.clock_us else []
         while leave_open and not is_hole and spans and spans[-1].share is None:

@@ -4,6 +4,7 @@ from models.train.gear import GearModel
 from models.train.gearbox import build_model
 from models.train.stage import BEVEL_NOTE
 from monitor.config.schema import Gearbox
+from monitor.domain.clock_trust import was_reset
 from monitor.domain.reasons import BASES, METER_VERDICTS, Basis
 from monitor.engine.wear import usage
 from monitor.engine.wear.curves import Curves
@@ -39,6 +40,13 @@ def of_gearbox(gearbox: Gearbox, state: WearState, premises: Premises) -> list[s
     if "guess" in bases:
         notes.append(
             "Nothing shows how much it runs. Set hours_per_day, or record its hour meter on two dates."
+        )
+    first_us, begun_us = state.first_sample_us, state.first_fact_us or 0
+    if first_us and was_reset(0, begun_us - first_us) and not gearbox.settings.silence_means_off:
+        notes.append(
+            f"Its first samples, at {iso(first_us)}, are taken to be from a clock that was reset, so no "
+            f"running is assumed until {iso(begun_us)}. If their time is wrong, discard them. If it is "
+            "right, record a fitting, a reading or a meter reading of that day or before."
         )
     if "odometer_km" in premises.last_metered_us and not gearbox.settings.wheel_diameter_mm:
         notes.append("Its odometer readings are not used. Set wheel_diameter_mm.")

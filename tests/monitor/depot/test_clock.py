@@ -6,7 +6,7 @@ import random
 import pytest
 from pytest import approx
 
-from tests.harness.site import DAY, HOUR, PINION, Site, gear
+from tests.harness.site import DAY, HOUR, PINION, Site, gear, steady
 from tests.monitor.depot.records import (
     LOCO,
     SIX_YEARS,
@@ -310,3 +310,54 @@ def risks_within(site, km):
     (asked,) = site.json("status", "loco", "--until", f"{km:.0f}km")["gearboxes"]
     query = "SELECT risk FROM risk_by_distance WHERE gear = :gear AND km = :km"
     return [life(asked, "risk"), site.sql(query, gear=gear(asked)["id"], km=round(km, -3))[0]["risk"]]
+
+
+def reset_notes(site):
+    return [note for note in site.state()["notes"] if "clock that was reset" in note]
+
+
+@pytest.mark.parametrize(
+    ("subject", "fact"),
+    [
+        ("telemetry", work(ago(days=30), 10) + work(ago(days=5), 5)),
+        ("inspection", [reading(ago(days=30), 0.5), reading(TODAY, 0.52)]),
+        ("meter", [{"time": ago(days=30), "hour_meter": 100}, {"time": TODAY, "hour_meter": 460}]),
+    ],
+)
+def test_a_clock_that_is_taken_as_reset_is_noted_until_an_earlier_record_comes(site, subject, fact):
+    site.send("telemetry", steady(0.5, start=ago(days=400)))
+    assert not reset_notes(site)
+    site.send(subject, fact)
+    [note] = reset_notes(site)
+    assert "2025-11-13" in note and "2026-11-18" in note and site.state()["assumed_hours"] <= 30 * 24
+
+    site.send("maintenance", change(ago(days=401)))
+    assert not reset_notes(site) and site.state()["assumed_hours"] > 370 * 11
+
+
+@pytest.mark.parametrize(
+    ("hours", "days", "setting"), [(1.5, 400, ""), (0.5, 170, ""), (0.5, 400, "silence_means_off = true")]
+)
+def test_no_reset_is_noted_where_none_is_assumed(site, hours, days, setting):
+    site.configure(box("loco", setting))
+    site.send("telemetry", steady(hours, start=ago(days=days)) + work(ago(days=5), 5))
+    assert not reset_notes(site)
+
+
+def test_a_reading_amid_the_first_hour_of_samples_is_no_reset(site):
+    site.send("telemetry", steady(5, start=ago(days=1)))
+    site.send("inspection", reading(ago(days=1) + 600, 0.1))
+    assert not reset_notes(site)
+
+
+def test_the_years_since_a_reset_clock_do_not_make_work_of_moves_in_the_yard(site):
+    moves = [steady(0, 50, 100, ago(days=days)) + steady(0, 0, 0, ago(days=days) + 600) for days in range(30)]
+    samples = [
+        *steady(0.25, start=ago(26)),
+        *work(ago(days=90), 60),
+        *(each for two in moves for each in two),
+    ]
+    site.send("telemetry", sorted(samples, key=lambda each: each["time"]))
+    assert site.state()["parked"] and reset_notes(site)
+    site.cli("discard", "loco", "--since", "2000-01-01", "--until", "2001-12-31", "--yes")
+    assert site.state()["parked"] and not reset_notes(site)
