@@ -6,6 +6,7 @@ from urllib.parse import quote
 
 from monitor.config.schema import Config
 from monitor.domain.state import WHOLE_UNIT, Alert
+from monitor.engine.alerts.clearing import ACKNOWLEDGED, RETIRED
 from monitor.errors import printable
 from monitor.times import parse_time, to_datetime
 
@@ -16,7 +17,7 @@ class AlertMessage(NamedTuple):
     link: str | None
 
 
-def alert_message(config: Config, alert: Alert) -> AlertMessage:
+def alert_message(config: Config, alert: Alert, note: str) -> AlertMessage:
     def local(time: str) -> str:
         return f"{to_datetime(parse_time(time)).astimezone(config.zone):%Y-%m-%d %H:%M %Z}"
 
@@ -26,13 +27,19 @@ def alert_message(config: Config, alert: Alert) -> AlertMessage:
     event = alert.event or alert.state.replace("active", "raised")
     title = f"{alert.gearbox}{group}: {alert.severity} {event}, {alert.kind.replace('_', ' ')}{gear}"
     when = f"{event.capitalize()} at {local(alert.time)}"
+    by = f" by {alert.acknowledged_by}" if alert.acknowledged_by else ""
     if event == "acknowledged":
-        when += f" by {alert.acknowledged_by}" if alert.acknowledged_by else ""
-        when += f", and shelved until {local(alert.shelved_until)}" if alert.shelved_until else ""
-    if event == "cleared" and gearbox is None:
-        when += f". {alert.gearbox} is no longer monitored here, so this need not mean that it was mended"
+        when += by + (f", and shelved until {local(alert.shelved_until)}" if alert.shelved_until else "")
+    elif event == "unshelved":
+        when += ": the date that it was shelved until has come"
     link = page_link(config, alert.gearbox)
-    lines = (f"It had said: {alert.text}" if event == "cleared" else alert.text, f"{when}.", link)
+    lines = [alert.text, f"{when}.", note and f"Note: {note}", link]
+    if event == "cleared":
+        why = {
+            ACKNOWLEDGED: f"it was acknowledged{by}",
+            RETIRED: f"{alert.gearbox} is no longer monitored here, so this need not mean that it was mended",
+        }.get(note, note)
+        lines = [f"{when}{why and ': '}{why.rstrip('.')}.", f"It had said: {alert.text}", link]
     return AlertMessage(printable(title), "\n".join(printable(line) for line in lines if line), link)
 
 

@@ -44,9 +44,9 @@ class Receiver:
         finally:
             self.rest()
 
-    def deliver(self, alert: Alert) -> None:
+    def deliver(self, alert: Alert, note: str) -> None:
         if self._settings.severity in ("warning", alert.severity):
-            title, body, _ = alert_message(self._config, alert)
+            title, body, _ = alert_message(self._config, alert, note)
             active = "failure" if alert.severity == "critical" else "warning"
             self.send(
                 title, body, {"active": active, "acknowledged": "info", "cleared": "success"}[alert.state]

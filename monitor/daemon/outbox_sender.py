@@ -19,6 +19,9 @@ _BAD_MESSAGE, _BAD_MESSAGE_TRIES = (400, 413, 422), 8
 # By channel. After a reload the old sender may still be in the middle of a message.
 _ONE_SENDER: dict[str, threading.Lock] = defaultdict(threading.Lock)
 
+# An alert, and the note of its change.
+Deliver = Callable[[Alert, str], None]
+
 
 class NotDelivered(GearwatchError):
     """Its words hold no secret. After so many `tries` the message is given up."""
@@ -29,7 +32,7 @@ class NotDelivered(GearwatchError):
 
 
 class OutboxSender:
-    def __init__(self, db: Database, session: str, channel: str, deliver: Callable[[Alert], None]) -> None:
+    def __init__(self, db: Database, session: str, channel: str, deliver: Deliver) -> None:
         self._db, self._session, self._channel, self._deliver = db, session, channel, deliver
         self._name = "the webhook" if channel == alerts.WEBHOOK else channel
         self.fault = FaultLog(f"{self._name} works again")
@@ -63,11 +66,12 @@ class OutboxSender:
     def _send_oldest(self) -> bool:
         with self._db.connect() as connection:
             oldest = alerts.waiting(connection, self._session, self._channel, most=1)
-        for outbox_id, alert in oldest:
+            notes = [alerts.note_of(connection, alert) for _, alert in oldest]
+        for (outbox_id, alert), note in zip(oldest, notes, strict=True):
             try:
                 # It may have gone out already, with the database away just afterwards.
                 if outbox_id != self._sent:
-                    self._deliver(alert)
+                    self._deliver(alert, note)
             except NotDelivered as error:
                 self._refusals += error.tries is not None
                 if error.tries is None or self._refusals < error.tries:

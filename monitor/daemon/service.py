@@ -4,7 +4,6 @@ import gc
 import logging
 import threading
 import time
-from collections.abc import Callable
 from contextlib import ExitStack
 
 from monitor.config.load import load_config
@@ -12,11 +11,10 @@ from monitor.config.schema import Config
 from monitor.daemon.fault_log import FaultLog
 from monitor.daemon.housekeeping import Housekeeping
 from monitor.daemon.notify import Receiver
-from monitor.daemon.outbox_sender import OutboxSender
+from monitor.daemon.outbox_sender import Deliver, OutboxSender
 from monitor.daemon.systemd import Notifier
 from monitor.daemon.webhook import WebhookReceiver
 from monitor.daemon.worker import Worker
-from monitor.domain.state import Alert
 from monitor.engine.alerts.lifecycle import retire
 from monitor.errors import GearwatchError, UsageError, counted, printable
 from monitor.health import Health
@@ -55,9 +53,9 @@ def check_runnable(config: Config) -> None:
         raise UsageError(f"{config.path}: {error}") from None
 
 
-def _receivers(config: Config) -> dict[str, Callable[[Alert], None]]:
+def _receivers(config: Config) -> dict[str, Deliver]:
     """By their channel in the outbox."""
-    found: dict[str, Callable[[Alert], None]] = {}
+    found: dict[str, Deliver] = {}
     if config.webhook:
         found[alerts.WEBHOOK] = WebhookReceiver(config, config.webhook).deliver
     for settings in config.notify:

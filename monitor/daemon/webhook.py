@@ -53,12 +53,13 @@ class WebhookReceiver:
         self._config = config
         self._url, self._headers = address_and_headers(settings)
 
-    def deliver(self, alert: Alert) -> None:
-        title, body, link = alert_message(self._config, alert)
+    def deliver(self, alert: Alert, note: str) -> None:
+        title, body, link = alert_message(self._config, alert, note)
         # A chat shows `text` and nothing else.
         payload = msgspec.to_builtins(alert) | {
             "text": f"{title}\n{body}",
             "detail": alert.text,
+            "note": note,
             "link": link,
         }
         request = urllib.request.Request(self._url, msgspec.json.encode(payload), self._headers)

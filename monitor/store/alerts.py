@@ -62,6 +62,12 @@ def announce(connection: Connection, alert: Alert, event: str, note: str, channe
         connection.execute(letter, [{"channel": channel} for channel in channels])
 
 
+def note_of(connection: Connection, alert: Alert) -> str:
+    """Of the change that left it so: why it cleared, or what was noted with its acknowledgement."""
+    this = {"gearbox": alert.gearbox, "time_us": parse_time(alert.time), "alert_id": alert.id}
+    return connection.scalar(select(alert_events.c.note).filter_by(**this, state=alert.state)) or ""
+
+
 def gearbox_of(connection: Connection, alert_id: str) -> str | None:
     """Not always the one that the id names, as a gearbox can be renamed."""
     holds_id = alerts.c.payload.contains(f'"id":{msgspec.json.encode(alert_id).decode()}', autoescape=True)

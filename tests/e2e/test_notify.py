@@ -10,14 +10,11 @@ import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-import msgspec
 import pytest
 from aiosmtpd.controller import Controller
 
-from monitor.daemon.alert_message import alert_message
 from monitor.daemon.notify import Receiver
 from monitor.daemon.outbox_sender import NotDelivered
-from monitor.domain.state import Alert
 from tests.harness.forked import start
 from tests.harness.parts import free_port, wait_until
 from tests.harness.site import LOCO, START, WHEEL
@@ -94,7 +91,7 @@ def test_each_receiver_gets_its_own_alerts_in_words_that_stand_alone(site, broke
     start(site.configure(FLEET + receivers, http=PUBLIC, top='timezone = "Asia/Tokyo"'), env=DIRECT)
     site.cli("inspect", "drill №2", WHEEL, "--pitting", "--time", START)
     site.cli("inspect", "loco", WHEEL, "--wear-mm", 2.1, "--time", START)
-    site.cli("ack", f"loco:{WHEEL}:wear_limit:1", "--by", "night shift")
+    site.cli("ack", f"loco:{WHEEL}:wear_limit:1", "--by", "night shift", "--note", "wheel ordered")
     site.cli("replace", "loco", WHEEL)
     wait_until(lambda: not site.sql("SELECT * FROM outbox WHERE channel <> 'mqtt'"))
 
@@ -105,7 +102,8 @@ def test_each_receiver_gets_its_own_alerts_in_words_that_stand_alone(site, broke
     ]
     assert not any("drill" in subject for subject in subjects)
     body = mail.letters[[" acknowledged" in each for each in subjects].index(True)].get_body().get_content()
-    assert "2.10" in body and "night" in body and "JST" in body
+    assert "2.10" in body and "night" in body and "JST" in body and "Note: wheel ordered" in body
+    assert "JST: the gear was replaced." in mail.letters[-1].get_body().get_content()
     assert "https://depot.example.com/gears/gearboxes/loco" in body
 
     events = site.sql("SELECT severity, text FROM alert_history ORDER BY sequence")
@@ -116,6 +114,8 @@ def test_each_receiver_gets_its_own_alerts_in_words_that_stand_alone(site, broke
     assert hook["link"] == "https://depot.example.com/gears/gearboxes/drill%20%E2%84%962"
     assert hook["text"].startswith("drill №2: warning raised") and hook["text"].endswith(hook["link"])
     assert hook["detail"] in hook["text"]
+    told = {(each["event"], each["note"]) for each in chat.posts["hook"]}
+    assert told == {("raised", ""), ("acknowledged", "wheel ordered"), ("cleared", "the gear was replaced")}
 
 
 def test_a_failing_receiver_holds_up_no_other_loses_nothing_and_shows_no_secret(site, peer, chat):
@@ -176,14 +176,6 @@ def test_two_urls_in_one_are_refused_and_neither_is_called(site, chat, between):
     (site.folder / "urls").write_text(f"{chat.url}/one/s3cret{between}{chat.url}/two/s3cret")
     output = site.configure(LOCO + '[[notify]]\nurl_file = "urls"').cli("notify", status=1).output
     assert "a [[notify]] of its own" in output and "s3cret" not in output and not chat.posts
-
-
-def test_an_alert_that_clears_as_its_gearbox_leaves_does_not_pass_for_mended(site):
-    site.cli("inspect", "loco", WHEEL, "--wear-mm", 2.1, "--time", START)
-    alert = msgspec.convert(site.state()["alerts"][0] | {"state": "cleared", "event": "cleared"}, Alert)
-    assert "monitored" not in alert_message(site.config, alert).body
-    site.configure(LOCO.replace("loco", "drill"))
-    assert "loco is no longer monitored" in alert_message(site.config, alert).body
 
 
 def test_a_trial_tells_of_each_receiver(site, mail, chat):

@@ -8,8 +8,9 @@ from msgspec.structs import replace
 
 from monitor.config.schema import Gearbox
 from monitor.domain.state import Alert, Range, Severity
+from monitor.engine.alerts.clearing import ACKNOWLEDGED, RETIRED, why_cleared
 from monitor.engine.alerts.levels import CRITICAL, OK, WARNING, Condition
-from monitor.engine.wear.assessment import Assessment
+from monitor.engine.wear.assessment import Assessment, GearOutlook
 from monitor.errors import Refused, UsageError
 from monitor.store import Connection, alerts, registry
 from monitor.store.alerts import Episode
@@ -34,7 +35,7 @@ def update_alerts(connection: Connection, assessment: Assessment, found: Iterabl
         fitted_us = outlook.life.fitted_us if outlook else None
         remaining = (outlook or gears[assessment.state.limiting_gear]).state.remaining_hours
         if episode:
-            episode = _follow(connection, gearbox, episode, condition, fitted_us, remaining)
+            episode = _follow(connection, gearbox, episode, condition, outlook, remaining)
         if condition and condition.raises != OK and _may_raise(condition, episode):
             number, now = episode.number + 1 if episode else 1, iso(now_us())
             alert = Alert(
@@ -75,11 +76,11 @@ def _follow(
     gearbox: Gearbox,
     episode: Episode,
     condition: Condition | None,
-    fitted_us: int | None,
+    outlook: GearOutlook | None,
     remaining: Range,
 ) -> Episode:
     """Clear, escalate or unshelve it, as the condition now stands. Its figures follow without a word."""
-    stored = episode
+    stored, fitted_us = episode, outlook.life.fitted_us if outlook else None
     events_us = condition.events_us if condition else ()
     hours = {time_us // HOUR_US for time_us in events_us}
     # Those of an undone import or of a gear that came out are no more.
@@ -89,7 +90,7 @@ def _follow(
     else:
         level, replaced = _LEVELS[episode.alert.severity], episode.fitted_us != fitted_us
         if condition is None or condition.holds < level or (not standing_us if events_us else replaced):
-            why = "the gear was replaced" if replaced else "no longer so"
+            why = why_cleared(episode, condition, outlook)
             return _clear(connection, gearbox, episode, why, remaining_hours=remaining)
         followed = replace(episode.alert, text=condition.text, remaining_hours=remaining)
         episode = episode._replace(alert=followed)
@@ -151,7 +152,7 @@ def acknowledge(
         taken = {"state": "acknowledged", "acknowledged_by": by, "shelved_until": until}
         episode = _change(connection, gearbox, episode, "acknowledged", note, **taken)
         if episode.events_us:
-            episode = _change(connection, gearbox, episode, "cleared", "acknowledged", state="cleared")
+            episode = _change(connection, gearbox, episode, "cleared", ACKNOWLEDGED, state="cleared")
         registry.update(connection, gearbox.id, outdated=True)
     return episode.alert
 
@@ -162,7 +163,7 @@ def retire(connection: Connection, gearbox_id: str) -> None:
     gearbox = registry.load_spec(connection, gearbox_id)
     for episode in alerts.episodes(connection, gearbox_id).values():
         if episode.alert.state != "cleared":
-            _clear(connection, gearbox, episode, "no longer monitored")
+            _clear(connection, gearbox, episode, RETIRED)
     marks = {"retired": True, "silent": False, "outdated": True, "state_version": version + 1}
     registry.update(connection, gearbox_id, **marks)
     registry.log_change(connection, gearbox_id, "no longer in the config; its history is kept")
