@@ -3,6 +3,7 @@
 import inspect
 import json
 import re
+from datetime import UTC, datetime, timedelta
 
 import click
 
@@ -10,10 +11,12 @@ import models
 from monitor.cli import cli
 from monitor.health import Health
 from monitor.web.app import create_app
-from tests.harness.site import DAY, LOCO, MILL, START, WHEEL, steady
+from monitor.web.schemas import PAYLOADS
+from tests.harness.parts import wait_until
+from tests.harness.site import DAY, LOCO, MILL, PINION, START, WHEEL, steady
 
-KINDS = ("wear", "duty", "inspections", "maintenance", "alerts", "forecasts", "lives", "changes", "rejected")
 _BOX = "/api/v1/gearboxes/loco"
+_SOON = datetime.now(UTC).date() + timedelta(days=200)
 
 
 def commands():
@@ -57,11 +60,13 @@ def library():
 
 def fill(site):
     """A little of every kind of history."""
-    site.configure(LOCO + MILL).send("telemetry", steady(100))
+    site.configure(LOCO + "wheel_diameter_mm = 1250\n" + MILL).send("telemetry", steady(100))
     site.send("telemetry", b"nonsense")
     readings = [{"time": START + day * DAY / 2, "gear": WHEEL, "wear_mm": day * 0.26} for day in range(1, 9)]
     site.send("inspection", readings)
-    site.send("maintenance", {"time": START, "gear": "traction.pinion", "action": "replace"})
+    site.send("maintenance", {"time": START, "gear": PINION, "action": "replace", "serial": "P1"})
+    site.send("inspection", {"time": START + DAY, "gear": PINION, "wear_mm": 0.01})
+    site.send("meter", {"time": START, "hour_meter": 100, "odometer_km": 5000})
     site.cli("rebuild")
 
 
@@ -69,13 +74,23 @@ def printed(site):
     """The keys of what commands print for programs."""
     load = site.folder / "load.csv"
     load.write_text("time,power_kw,speed_rpm\n2026-03-09T00:00:00Z,600,450\n2026-03-09T00:10:00Z,600,450\n")
+    parts = site.folder / "parts.csv"
+    parts.write_text("part,usage,wear\n" + "".join(f"{p},{n},{n * p}\n" for p in (1, 2) for n in range(1, 9)))
+    kinds = sorted(each[5:] for each in commands()["history"] if each.startswith("--of="))
     lines = {
         "status": "status",
         "status --what-if": "status loco --what-if 80%",
+        "status --until": f"status --until {_SOON}",
+        "status --until km": "status loco --until 90000km",
+        "spares": "spares",
+        "part": "part",
+        "part SERIAL": "part P1",
         "alerts": "alerts",
         "ack": f"ack loco:{WHEEL}:wear_limit:1",
         "plan": "plan",
+        "plan --shop": f"plan --risk 10% --shop {_SOON}",
         "backtest": "backtest",
+        "backtest FILE": f"backtest {parts}",
         "check": "check --offline",
         "life": "life mill",
         "life --sweep": "life mill --sweep speed",
@@ -84,14 +99,28 @@ def printed(site):
         "import --undo": "import --undo 1",
         "inspect": "inspect loco traction.pinion --wear-mm 0.1 --time 2026-03-04",
         "replace": "replace loco traction.pinion --flip --time 2026-03-05",
+        "meter": "meter loco --hour-meter 200 --time 2026-03-06",
         "discard": "discard loco --since 2026-03-01 --until 2026-03-02",
         "rebuild": "rebuild",
         "backup": "backup",
-    } | {f"history --of {kind}": f"history loco --of {kind}" for kind in KINDS}
+    } | {f"history --of {kind}": f"history loco --of {kind}" for kind in kinds}
     found = {name: set(_keys(site.json(*line.split()))) for name, line in lines.items()}
     return found | {
         "plan --csv": set(site.cli("plan", "--csv").stdout.lstrip("\ufeff").split()[0].split(","))
     }
+
+
+def printed_otherwise(site, peer):
+    """Of the commands that need a broker, or another config."""
+    found = {"check online": site.json("check"), "simulate": site.json("simulate", "--hours", 1)}
+    sample = {"time": START, "speed_rpm": 400, "power_kw": 600}
+    peer.publish("gearwatch/loco/telemetry", sample, retain=True)
+    heard = wait_until(lambda: site.cli("check", "--listen", "--seconds", 0.2, "--json").stdout)
+    found["check --listen"] = json.loads(heard.splitlines()[0])
+    site.configure(LOCO + '[[notify]]\nurl = "nonsense://"')
+    found["notify"] = json.loads(site.cli("notify", "--json", status=1).stdout)
+    site.path.unlink()
+    return {name: set(_keys(value)) for name, value in (found | {"init": site.json("init")}).items()}
 
 
 def served(site):
@@ -110,13 +139,22 @@ def served(site):
             "/api/v1/gearboxes",
             _BOX,
             f"{_BOX}/history/wear",
+            f"{_BOX}?until={_SOON}",
             "/api/v1/alerts",
+            "/api/v1/spares",
+            "/api/v1/parts",
+            "/api/v1/parts/P1",
             "/healthz",
             "/api/",
         ):
-            found[path] = set(_keys(client.get(path).json))
+            found[path.partition("=")[0]] = set(_keys(client.get(path).json))
         reading = {"gear": WHEEL, "wear_mm": 2.1, "time": START + 4 * DAY}
         found["inspections"] = set(client.post(f"{_BOX}/inspections", json=reading).json)
+        change = {"gear": PINION, "action": "flip", "time": START + 2 * DAY}
+        found["maintenance"] = set(client.post(f"{_BOX}/maintenance", json=change).json)
+        found["meters"] = set(
+            client.post(f"{_BOX}/meters", json={"hour_meter": 124, "time": START + DAY}).json
+        )
         samples = re.findall(r"^(gearwatch_\w+)(\{.*\})?", client.get("/metrics").text, re.M)
         found["metrics"] = {
             f"{name}.{label}" for name, labels in samples for label in ["", *re.findall(r"(\w+)=", labels)]
@@ -130,7 +168,7 @@ def served(site):
                     *(each["name"] for each in operation["parameters"]),
                     *_fields(body.get("schema", {}), described["components"]["schemas"]),
                 }
-        for name in ("telemetry", "inspection", "maintenance", "state", "alert", "status"):
+        for name in PAYLOADS:
             schema = client.get(f"/api/v1/schemas/{name}.json").json
             found[f"payload {name}"] = set(_fields(schema, schema["$defs"]))
     return found

@@ -39,6 +39,15 @@ def test_json_keys_routes_metrics_payloads_and_view_columns_stay(site):
     assert gone("views", surface.views(site, RELEASED["views"])) == {}
 
 
+def test_json_keys_of_the_other_commands_stay(site, peer):
+    assert gone("printed otherwise", surface.printed_otherwise(site, peer)) == {}
+
+
+def test_every_command_that_prints_json_has_its_keys_held():
+    held = {name.split()[0] for part in ("printed", "printed otherwise") for name in RELEASED[part]}
+    assert {name for name, flags in surface.commands().items() if "--json" in flags} <= held
+
+
 @pytest.mark.parametrize("table", RELEASED["config"])
 def test_config_keys_and_their_choices_stay(tmp_path, table):
     def complaint(key, value):
