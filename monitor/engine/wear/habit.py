@@ -5,7 +5,7 @@ only a few times. No database here.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from statistics import median
 
 import msgspec
@@ -30,10 +30,13 @@ _IDLE_FLANK_SHARE, _DIRECTION_KNOWN_AFTER_S = 0.05, 300 * 3600
 # Under this share of the usual wear it has only been turning, as when towed or with a dead load sensor.
 _UNLOADED_SHARE = 0.002
 PARKED_AFTER_US = 14 * DAY_US
-# Less running than this is a trial, and a standstill of over a long weekend after it is no habit.
-_TRIAL_S, WEEKEND_S = 4 * 3600, 4 * 86400
-# Nor is one after which it only moves in the yard: as little running, and under this share of that before.
-MOVES_SHARE = 0.1
+# Up to a shift of running before a standstill of over a long weekend was a trial, if a day's running follows
+# without one.
+TRIAL_S, WEEKEND_S = 12 * 3600, 4 * 86400
+# Until one of those comes, it is a standby once it has waited so long and run so much.
+_STANDBY_WAITS_S, _STANDBY_RUNNING_S = 28 * 86400, 4 * 3600
+# Whether it is at work, or only moved about, shows in about this time: by this share of its average running.
+WORK_MEMORY_S, _MOVES_SHARE = 2 * 86400, 0.1
 
 
 class Seen(msgspec.Struct, frozen=True):
@@ -95,27 +98,63 @@ def learn(hours: Sequence[DutyHour], settings: GearboxSettings, gears: int) -> S
     return msgspec.structs.replace(seen, next_step_us=(last + lacking) * HOUR_US, counted_us=last * HOUR_US)
 
 
-def _add_up(hours: Sequence[DutyHour], until_hour: int, settings: GearboxSettings, gears: int) -> Seen:
-    taken = [hour for hour in hours if hour.start_us // HOUR_US < until_hour]
-    seen_s = running_s = idle_s = 0.0
-    total_s, has_left_service = sum(hour.operating_s - hour.detail.unusable_s for hour in taken), False
-    for hour, following in zip(taken, hours[1:], strict=False):
-        if hour.operating_s > 0:
-            rest_s = idle_s + (taken[-1].end_us - hour.begin_us) / SECOND_US
-            moves_s = min(_TRIAL_S, MOVES_SHARE * running_s * rest_s / max(seen_s, rest_s, 1))
-            has_left_service |= total_s - running_s < moves_s and rest_s > WEEKEND_S
-            longest_s = WEEKEND_S if running_s < _TRIAL_S else PARKED_AFTER_US / SECOND_US
-            seen_s += idle_s * (idle_s <= longest_s and not has_left_service)
-            running_s, idle_s = running_s + hour.operating_s - hour.detail.unusable_s, 0.0
+def is_work(lately_s: float, running_s: float, age_s: float) -> bool:
+    """Far less running of late than on average over its age is only a move."""
+    return lately_s >= _MOVES_SHARE * min(1.0, running_s / max(age_s, WORK_MEMORY_S)) * WORK_MEMORY_S
+
+
+def _lately_s(hours: Sequence[DutyHour]) -> Iterator[float]:
+    """The fading sum of running at each of them, forwards or backwards in time."""
+    total_s, last_us = 0.0, hours[0].begin_us
+    for hour in hours:
+        total_s *= math.exp(-abs(hour.begin_us - last_us) / SECOND_US / WORK_MEMORY_S)
+        total_s, last_us = total_s + hour.operating_s, hour.begin_us
+        yield total_s
+
+
+def _spells(hours: Sequence[DutyHour], settings: GearboxSettings) -> Iterator[tuple[float, float]]:
+    """Each standstill and the work that ends it, of all hours but the last. A move ends none."""
+    # With hindsight, moves in the days after its work are told from that work too.
+    lately_s = map(min, _lately_s(hours), reversed(list(_lately_s(hours[-2::-1]))))
+    running_s = idle_s = 0.0
+    for hour, following, about_s in zip(hours, hours[1:], lately_s, strict=False):
+        age_s = (hour.begin_us - hours[0].begin_us) / SECOND_US
+        if hour.operating_s > 0 and is_work(about_s, running_s, age_s):
+            yield idle_s, hour.operating_s
+            idle_s = 0.0
+        running_s += hour.operating_s
         silence_us = following.begin_us - hour.end_us
         stood = not hour.detail.carry.running and silence_us <= settings.unobserved_after_days * DAY_US
         idle_s += silence_us * (stood or settings.silence_means_off) / SECOND_US
         lost_s = hour.unobserved_s * (not settings.silence_means_off)
-        seen_s += hour.operating_s
         idle_s += (hour.end_us - hour.begin_us) / SECOND_US - lost_s - hour.operating_s
+    if idle_s <= WEEKEND_S:
+        yield idle_s, 0.0
+
+
+def _idle_in_service_s(hours: Sequence[DutyHour], settings: GearboxSettings) -> float:
+    """Without the time that it was parked, and the wait after a trial."""
+    total_s = waited_s = since_parked_s = since_wait_s = 0.0
+    for idle_s, work_s in _spells(hours, settings):
+        if idle_s > PARKED_AFTER_US / SECOND_US:
+            waited_s = since_parked_s = 0.0
+        elif idle_s <= WEEKEND_S:
+            total_s += idle_s
+        elif since_parked_s < TRIAL_S:
+            waited_s, since_wait_s = waited_s + idle_s, 0.0
+        else:
+            total_s, waited_s = total_s + waited_s + idle_s, 0.0
+        since_parked_s, since_wait_s = since_parked_s + work_s, since_wait_s + work_s
+        waited_s *= since_wait_s <= LOAD_KNOWN_AFTER_S
+    return total_s + waited_s * (waited_s > _STANDBY_WAITS_S and since_parked_s >= _STANDBY_RUNNING_S)
+
+
+def _add_up(hours: Sequence[DutyHour], until_hour: int, settings: GearboxSettings, gears: int) -> Seen:
+    taken = [hour for hour in hours if hour.start_us // HOUR_US < until_hour]
+    idle_s = _idle_in_service_s(hours[: len(taken) + 1], settings)
     return Seen(
-        seen_s=seen_s + idle_s * (idle_s <= WEEKEND_S and not has_left_service),
-        running_s=running_s,
+        seen_s=idle_s + sum(hour.operating_s for hour in taken),
+        running_s=sum(hour.operating_s - hour.detail.unusable_s for hour in taken),
         turns=sum(hour.revolutions for hour in taken),
         exposure=pack_exposure(unpack_exposure(taken, gears).sum(axis=0)),
         from_us=taken[0].begin_us,

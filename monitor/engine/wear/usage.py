@@ -9,11 +9,13 @@ from models.train.gearbox import GearboxModel
 from monitor.engine.wear.habit import (
     KNOWN_AFTER_S,
     LOAD_KNOWN_AFTER_S,
-    MOVES_SHARE,
     PARKED_AFTER_US,
+    TRIAL_S,
     WEEKEND_S,
+    WORK_MEMORY_S,
     Habit,
     Seen,
+    is_work,
 )
 from monitor.engine.wear.state import WearState
 from monitor.store.duty import DutyHour
@@ -26,10 +28,6 @@ UTILISATION_MEMORY_S = 30 * 86400
 METER_MEMORY_S = 2 * 365 * 86400
 # How far an assumed speed may be from the true mean, as the log of a ratio.
 _SPEED_DOUBT = 0.35
-# Whether it is at work, or only moved about, shows in about this time.
-_WORK_MEMORY_S = 2 * 86400
-# Up to a shift of running before a long standstill was a trial, if a day's running follows without one.
-_LONGEST_TRIAL_S = 12 * 3600
 
 
 def add_load(state: WearState, exposure: Floats, turns: float, seconds: float) -> None:
@@ -109,7 +107,7 @@ def add_observed(state: WearState, hour: DutyHour, seen_s: float) -> None:
     state.known_s += max(seen_s, 0.0)
     if _add_use(state, hour.begin_us, seen_s, hour.operating_s):
         # Moves in the days after its last work pass for work, but say nothing of what it does in service.
-        if 2 * state.lately_s * state.seen_s < state.busy_s * min(state.seen_s, _WORK_MEMORY_S):
+        if 2 * state.lately_s * state.seen_s < state.busy_s * min(state.seen_s, WORK_MEMORY_S):
             state.active_us = hour.end_us
         else:
             _worked(state, hour.end_us, hour.operating_s)
@@ -158,24 +156,23 @@ def add_hole(state: WearState, habit: Habit, from_us: int, to_us: int) -> float:
 
 
 def _add_use(state: WearState, from_us: int, seconds: float, running_s: float) -> bool:
-    """Returns whether that running is work. Far less than it has run on average is only a move."""
-    state.lately_s = _faded(state.lately_s, _WORK_MEMORY_S, seconds, running_s)
+    """Returns whether that running is work."""
+    state.lately_s = _faded(state.lately_s, WORK_MEMORY_S, seconds, running_s)
     age_s = (from_us - (state.first_fact_us or from_us)) / SECOND_US
-    usual = min(1.0, (state.total_s + state.assumed_s) / max(age_s, _WORK_MEMORY_S))
-    is_work = running_s > 0 and state.lately_s >= MOVES_SHARE * usual * _WORK_MEMORY_S
-    if is_work:
+    works = running_s > 0 and is_work(state.lately_s, state.total_s + state.assumed_s, age_s)
+    if works:
         idle_us = from_us - (state.active_us or 0)
         if idle_us > PARKED_AFTER_US:
             # Back in service: the time in the siding says nothing of how it will be used.
             state.busy_s, state.seen_s, state.trial = 0.0, 0.0, (0.0, 0.0)
         elif idle_us > WEEKEND_S * SECOND_US:
             shown_s = state.busy_s if state.metered_s else min(state.busy_s, state.total_s)
-            state.trial = (state.busy_s, state.seen_s) if shown_s < _LONGEST_TRIAL_S else (0.0, 0.0)
+            state.trial = (state.busy_s, state.seen_s) if shown_s < TRIAL_S else (0.0, 0.0)
         elif state.busy_s - state.trial[0] > LOAD_KNOWN_AFTER_S:
             state.busy_s, state.seen_s = state.busy_s - state.trial[0], state.seen_s - state.trial[1]
             state.trial = 0.0, 0.0
     _add_seen(state, seconds, running_s)
-    return is_work
+    return works
 
 
 def _worked(state: WearState, until_us: int, running_s: float) -> None:

@@ -152,6 +152,50 @@ def test_a_standby_that_runs_once_a_week_is_in_service_at_that_use(site, run_s):
     assert site.state()["utilisation"] == approx(run_s / (7 * DAY), rel=0.1)
 
 
+def standing_with_runs(from_days, to_days, run_days, seconds):
+    runs = [run_once(days, seconds) for days in run_days]
+    rest = [
+        each
+        for each in standing(from_days, to_days)
+        if not any(start["time"] < each["time"] < stop["time"] for start, stop in runs)
+    ]
+    return sorted(rest + [each for run in runs for each in run], key=lambda each: each["time"])
+
+
+def hours_a_day_before(site, telemetry):
+    """What is assumed of the four years on paper before that telemetry."""
+    site.send("inspection", yearly(telemetry[0]["time"], 0, 0.25, 0.5, 0.75, 1.0))
+    site.send("telemetry", telemetry)
+    return site.state()["assumed_hours"] / (4 * 365)
+
+
+@pytest.mark.parametrize(
+    "before",
+    [
+        standing_with_runs(40, 30, [40], 5 * HOUR),
+        standing_with_runs(40, 30, [40], 11 * HOUR),
+        standing_with_runs(50, 30, [50, 40], 4 * HOUR),
+        work(ago(days=70), 5) + standing_with_runs(65, 30, [40], 5 * HOUR),
+        work(ago(days=65), 5) + standing_with_runs(60, 30, range(35, 60, 7), 300),
+        work(ago(days=65), 5) + standing_with_runs(60, 30, range(31, 60), 300),
+    ],
+    ids=["5 h", "11 h", "two trials", "trial after store", "weekly moves", "daily moves"],
+)
+def test_trials_and_moves_before_its_work_do_not_dilute_its_past(site, before):
+    assert hours_a_day_before(site, before + work(ago(days=30), 30)) == approx(12, rel=0.1)
+
+
+@pytest.mark.parametrize("run_hours", [1, 5])
+def test_the_waits_of_a_standby_are_its_habit(site, run_hours):
+    weeks = standing_with_runs(90, 0, range(6, 91, 7), run_hours * HOUR)
+    assert hours_a_day_before(site, weeks) == approx(run_hours / 7, rel=0.1)
+
+
+def test_every_other_week_off_is_its_habit(site):
+    weeks = [each for at in range(12) for each in work(ago(days=84 - 7 * at), 7, hours=12 * (at % 2 == 0))]
+    assert hours_a_day_before(site, weeks) == approx(6, rel=0.1)
+
+
 def test_a_gearbox_that_has_never_run_is_not_searched_for_a_habit_again(site, monkeypatch):
     searches, search = [], duty.first_in_service
     site.send("telemetry", standing(30, 20))
