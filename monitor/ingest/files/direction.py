@@ -29,7 +29,7 @@ _NEUTRAL = word_set("n neutral stop stopped off idle standstill")
 _HEADINGS = word_set("direction dir reverser richtung drehrichtung fahrtrichtung направление напрямок")
 _BESIDE = word_set("of rotation travel run running motor drive shaft signal state status flag is in command")
 _OTHER_THINGS = word_set("wind yaw nacelle gps compass flow deg degrees")
-_MOST_VALUES, _ENOUGH_ROWS = 12, 5000
+_MOST_VALUES, _ENOUGH_ROWS = 120, 5000
 # Beside 1 and -1. A blank or a neutral keeps the last direction.
 _HOLDS, _UNKNOWN = 0, 2
 _BAD = "bad"
@@ -49,7 +49,14 @@ class Direction:
             return
         self._index, self._name = index, repr(mapping.table.header[index])
         self._qualities = [each for role, each in quality_columns(self._aside()) if not role]
-        logs = self._logs()
+        try:
+            logs = self._logs()
+        except UsageError as error:
+            if mapping.options.direction or mapping.options.reverse:
+                raise
+            # A fault that is not this column's stops the reading proper too.
+            mapping.summary.warn(f"the direction is not used, as {error}")
+            return
         if signs := self._meanings():
             self._signs = np.array(signs)
             for gearbox, log in logs.items():
@@ -103,7 +110,7 @@ class Direction:
         logs = defaultdict(list)
         for gearbox, chunk, time_us in self._rows():
             log = np.array([time_us, self._coded(chunk)])
-            if len(self._codes) > _MOST_VALUES * 10:
+            if len(self._codes) > _MOST_VALUES:
                 break
             self._has_blanks |= not (log[1].all() or chunk.table.tag_columns)
             log = log[:, log[1] > 0]
@@ -135,21 +142,24 @@ class Direction:
                 known[0] = _HOLDS
         said = [mark for mark in marks if known.get(mark) not in (_HOLDS, _UNKNOWN)]
         if not set(said) <= known.keys():
-            doubt = f"{self._name} holds {_listed(said)}, and we cannot tell which is reverse"
-            if options.direction or 1 < len(said) <= _MOST_VALUES:
-                raise UsageError(f"{doubt}. Give --reverse VALUE, or --direction none if it is no direction")
-            summary.warn(f"not read, as {doubt}; --reverse changes that")
+            _ask(
+                self._mapping,
+                f"{self._name} holds {_listed(said)}, and we cannot tell which is reverse",
+                "--reverse VALUE, or --direction none if it is no direction",
+            )
             return []
-        if len(marks) > _MOST_VALUES * 10:
+        if len(marks) > _MOST_VALUES:
             raise UsageError(f"{self._name} has too many values to be a direction; check --direction")
         if self._has_blanks and {known[mark] for mark in said} == {-1}:
             if reverse:
                 known[""], said = 1, ["", *said]
             elif not options.direction:
-                raise UsageError(
-                    f"{self._name} holds only {_listed(said)} and blanks. If a blank is forward, give "
-                    f"--reverse VALUE; if it keeps the last direction, give --direction {self._name}"
+                _ask(
+                    self._mapping,
+                    f"{self._name} holds only {_listed(said)} and blanks",
+                    f"--reverse VALUE if a blank is forward, or --direction {self._name} if it holds",
                 )
+                return []
         ways = [_listed([mark for mark in said if known[mark] == sign]) for sign in (1, -1)]
         summary.say(f"direction: {self._name}; forward: {ways[0]}; reverse: {ways[1]}")
         return [known[mark] for mark in marks]
@@ -191,15 +201,30 @@ class Direction:
             )
             return ["speed"]
         if (ahead >= 0.5 or back >= 0.25) and not self._mapping.options.direction:
-            raise UsageError(
-                f"the torque has both signs beside {self._name}. If negative means braking either way, give "
-                f"--direction {self._name}; if its sign tells the flank already, give --direction none"
+            _ask(
+                self._mapping,
+                f"the torque has both signs beside {self._name}",
+                f"--direction {self._name} if negative means braking either way, "
+                "or --direction none if its sign tells the flank already",
             )
-        summary.say(
-            "in reverse the speed and the torque change sign; "
-            "for a load that pulls one way, as on a hoist, give --direction none"
-        )
+            return []
+        summary.say("in reverse the speed and the torque change sign")
+        if not self._mapping.options.direction:
+            summary.warn(
+                f"by {self._name}, reverse wears the other flank. If the load pulls one way, as on "
+                "a hoist, undo this and give --direction none"
+            )
         return ["speed", "torque"]
+
+
+def _ask(mapping: FileMapping, doubt: str, answers: str) -> None:
+    """Only a flag makes it an error: a file must not be refused for a column that nobody asked us to read."""
+    if mapping.options.direction or mapping.options.reverse:
+        raise UsageError(f"{doubt}. Give {answers}")
+    mapping.summary.warn(
+        f"the direction is not used, as {doubt}. So reverse may be charged to the wrong flank. "
+        f"To change that, undo this and give {answers}"
+    )
 
 
 def _mark(cell: str) -> Mark:
@@ -233,7 +258,8 @@ def _find(mapping: FileMapping) -> int | None:
             alike.append(at)
     if len(found) > 1:
         names = ", ".join(repr(table.header[at]) for at in found)
-        raise UsageError(f"several columns could be the direction: {names}; pick with --direction, or none")
+        _ask(mapping, f"several columns could be the direction: {names}", "--direction COL, or none")
+        return None
     if not found and (options.direction or options.reverse):
         raise UsageError("--direction goes with a speed, and --reverse with --direction COL")
     for at in () if found else alike:

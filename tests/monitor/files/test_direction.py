@@ -13,6 +13,11 @@ def speeds(found):
     return [speed for speed, _ in found.duty]
 
 
+def assert_left_out(read, text, words):
+    found, without = read(text), read(text, direction="none")
+    assert found.duty == without.duty and words in found.warned and words not in without.warned
+
+
 @pytest.mark.parametrize("load", ["power_kw,600", "torque_nm,14000"])
 def test_each_flank_wears_as_with_signed_values(site, load):
     name, value = load.split(",")
@@ -50,9 +55,27 @@ def test_spellings(read, heading, forward, reverse, options):
 @pytest.mark.parametrize("values", [("0", "1"), ("1", "2"), ("L", "R"), ("Up", "Down"), ("F", "R", "X")])
 def test_values_that_do_not_tell_are_asked_about(read, values):
     text = table(POWER + "Direction", *(f"400,600,{each}" for each in values))
+    assert_left_out(read, text, "--reverse VALUE")
     with pytest.raises(UsageError, match="--reverse VALUE"):
-        read(text)
-    assert set(speeds(read(text, direction="none"))) == {400}
+        read(text, direction="Direction")
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "words"),
+    [
+        (POWER + "Direction", ["4,9,0", "-4,9,1"], "which is reverse"),
+        (POWER + "Direction", ["4,9,N", "4,9,NE", "4,9,SW"], "which is reverse"),
+        (POWER + "Direction,Reverser", ["4,9,F,F", "4,9,R,R"], "--direction COL"),
+        (POWER + "Forward,Reverse", ["4,9,1,0", "4,9,0,1"], "--direction COL"),
+    ],
+)
+def test_no_file_is_refused_for_a_column_that_was_not_asked_for(read, header, rows, words):
+    assert_left_out(read, table(header, *rows), words)
+
+
+def test_a_torque_that_is_turned_unasked_gets_a_warning(read):
+    text = table(TORQUE + "Direction", "400,9000,CW", "400,9000,CCW")
+    assert "hoist" in read(text).warned and not read(text, direction="Direction").warned
 
 
 @pytest.mark.parametrize("order", [1, -1])
@@ -75,8 +98,7 @@ def test_a_blank_or_neutral_holds_and_an_unknown_is_unobserved(read, small_chunk
 
 def test_blanks_beside_only_reverse_are_asked_about(read):
     text = table(POWER + "Direction", "4,9,R", "4,9,")
-    with pytest.raises(UsageError, match="If a blank is forward"):
-        read(text)
+    assert_left_out(read, text, "if a blank is forward")
     assert speeds(read(text, reverse=("R",))) == [-4, 4]
     assert speeds(read(text, direction="Direction")) == [-4, -4]
 
@@ -91,6 +113,14 @@ def test_a_tag_in_a_file_that_is_sorted_by_tag(read):
     rows += [(0, "Direction", "F", "Good"), (5, "Direction", "R", "Good"), (15, "Direction", "F", "Bad")]
     text = "time,tag,value,quality\n" + "".join(f"{START + at},{t},{v},{q}\n" for at, t, v, q in rows)
     assert [each for each in speeds(read(text)) if each != "absent"] == [400, -400, "missing"]
+
+
+def test_a_tag_that_several_hosts_send_is_left_out(read):
+    rows = "speed_rpm,400,a", "power_kw,600,a", "Direction,F,a", "Direction,R,b"
+    text = "time,tag,value,host\n" + "".join(f"{START},{row}\n" for row in rows)
+    assert_left_out(read, text, "several values of 'host'")
+    with pytest.raises(UsageError, match="several values"):
+        read(text, direction="Direction")
 
 
 def test_a_fixed_speed(read):
@@ -120,8 +150,7 @@ def test_a_sensor_that_is_turned_round_is_still_unsigned(read):
 
 def test_a_torque_of_both_signs_is_asked_about(read):
     text = table(TORQUE + "Direction", "4,900,F", "4,900,R", "4,-900,R")
-    with pytest.raises(UsageError, match="--direction none"):
-        read(text)
+    assert_left_out(read, text, "--direction none")
     assert read(text, direction="Direction").duty == [(4, 900), (-4, -900), (-4, 900)]
 
 
@@ -131,8 +160,8 @@ def test_a_torque_of_both_signs_is_asked_about(read):
         ("Gear", "F N R", "'Gear' is not read as the direction"),
         ("Mode", "Reverse", "'Mode' is not read as the direction"),
         ("PLC7 direction bit", "0 1", "is not read as the direction"),
-        ("Direction", "0", "not read"),
-        ("Direction", " ".join(map(str, range(360))), "not read"),
+        ("Direction", "0", "is not used"),
+        ("Direction", " ".join(map(str, range(360))), "is not used"),
         ("Wind direction", "10 200", ""),
         ("Temperature unit", "F", ""),
     ],
