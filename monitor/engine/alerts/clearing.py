@@ -32,4 +32,9 @@ def why_cleared(episode: Episode, condition: Condition | None, outlook: GearOutl
         return "the gear was replaced" if is_later else "the gear's replacement was withdrawn"
     if condition and condition.raises == WARNING and episode.alert.severity == "critical":
         return f"it is no longer critical, but stays a warning: {condition.text}"
+    if episode.alert.kind == "remaining_life" and outlook and outlook.state.needs_measuring:
+        return (
+            f"its likely life, {outlook.state.remaining_hours.p50:,.0f} operating hours, is not within the "
+            "alert's limit. It may be far less, as little is known of this gear: measure it"
+        )
     return _NOW[episode.alert.kind].format(outlook and outlook.state)

@@ -59,6 +59,18 @@ def test_a_critical_alert_that_eases_does_not_pass_for_mended(site):
     assert f"no longer within the alert's limit, with {p05:,.0f} operating hours left" in cleared
 
 
+def test_an_alert_of_a_gear_that_is_hardly_known_clears_by_its_likely_life(site):
+    for years, hours in ((0, 0), (6, 24_000)):
+        site.cli("meter", "loco", "--hour-meter", hours, "--time", START + (years - 6) * 365 * DAY)
+    wheel = gear(site.state())
+    left = wheel["remaining_hours"]
+    assert wheel["needs_measuring"] and left["p05"] == 0
+    thresholds(site, warning_hours=2 * left["p50"], critical_hours=1)
+    thresholds(site, warning_hours=2, critical_hours=1)
+    cleared = bodies(site, "remaining_life")[-1].splitlines()[0]
+    assert f"its likely life, {left['p50']:,.0f} operating hours" in cleared and "measure it" in cleared
+
+
 def test_an_overload_clears_by_its_acknowledgement(site):
     site.send("telemetry", [torque(0, 1), torque(1, 30), torque(2, 1)])
     site.state()
