@@ -6,7 +6,8 @@ from datetime import UTC, datetime
 
 from pytest import approx
 
-from tests.harness.site import DAY, HOUR
+from tests.harness.site import DAY, HOUR, PINION, WHEEL
+from tests.monitor.depot.records import box, change, yearly
 from tests.monitor.reports.fleet import MILL_PINION, MILL_WHEEL, at
 from tests.shared_data import ROOT
 
@@ -84,3 +85,16 @@ def test_every_query_gives_the_fleets_rows(fleet):
     [load] = found.pop("Load of $gearbox")
     assert column(load, "mean_power") == approx([1.4] * 12)
     assert not found, "a query has no check"
+
+
+def test_a_gear_at_its_limit_leads_those_that_are_only_unknown(any_site):
+    any_site.configure("".join(map(box, ["a-unknown", "b-older", "c-spent"])))
+    for name, years in {"a-unknown": 7, "b-older": 10}.items():
+        any_site.send("maintenance", change(at(-365 * years), gear=PINION), name)
+    for name, depth_mm in {"a-unknown": 1.2, "b-older": 1.2, "c-spent": 2.02}.items():
+        any_site.send("inspection", yearly(at(0), *(depth_mm * year / 8 for year in range(1, 9))), name)
+    any_site.cli("status")
+    [gears] = results(any_site)["Gears by urgency"]
+    first = [("c-spent", WHEEL), ("b-older", PINION), ("a-unknown", PINION)]
+    assert [(row["gearbox"], row["gear"]) for row in gears[:3]] == first
+    assert gears[0]["risk_pct_30_days"] > 95 > gears[1]["risk_pct_30_days"] > 5
