@@ -55,7 +55,9 @@ def of_flanks(
         last = next(
             (point for at, point in reversed(list(enumerate(points))) if at not in found.doubted), None
         )
-        return FlankEstimate(found, points[-1].model_mm if points else None, last.other_mm if last else None)
+        # A sensor may see one flank only, so it bounds no other.
+        other_mm = last.other_mm if last and last.reading_id else None
+        return FlankEstimate(found, points[-1].model_mm if points else None, other_mm)
 
     return of(both[0]), of(both[1])
 

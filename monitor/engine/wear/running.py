@@ -1,6 +1,7 @@
 """What running, observed or assumed, does to each gear. No database here."""
 
 from collections.abc import Sequence
+from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
@@ -111,14 +112,15 @@ class Running:
             return
         clock_mm -= measurements.forget_unseen_past(self._state, index)
         np.maximum(clock_mm, 0, out=clock_mm)
-        flank = readings.flank_of_sensor(life, clock_mm[-1])
-        marks_mm = clock_mm[:, flank].tolist()
+        wear_mm = median_low(each.median[1] for _, each in found)
+        flank = readings.flank_of_sensor(life, self._model.gears[index], clock_mm[-1], wear_mm)
+        marks_mm, others_mm = clock_mm[:, flank].tolist(), clock_mm[:, 1 - flank].tolist()
 
         def point(at: int, time_us: int, wear_mm: float) -> FlankReading:
             hour = hours[at]
             share = min(1.0, max(0.0, (time_us - hour.begin_us) / max(1, hour.end_us - hour.begin_us)))
             model_mm = marks_mm[at] + share * (marks_mm[at + 1] - marks_mm[at])
-            return FlankReading(time_us, model_mm, wear_mm, counters=life.counters)
+            return FlankReading(time_us, model_mm, wear_mm, counters=life.counters, other_mm=others_mm[at])
 
         last = [point(at, *reading) for at, each in found[-SENSOR_TAIL:] for reading in each.last]
         readings.add_sensor(life, flank, [point(at, *each.median) for at, each in found], last)

@@ -37,7 +37,7 @@ class FlankReading(msgspec.Struct, frozen=True, array_like=True):
     # The same tooth was measured again at that visit.
     repeated: bool = False
     from_backlash: bool = False
-    # Of a reading that names no flank, and so bounds both: the other flank's clock.
+    # Of a reading that names no flank: the other flank's clock.
     other_mm: float | None = None
 
 
