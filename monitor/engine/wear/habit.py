@@ -6,7 +6,7 @@ only a few times. No database here.
 
 import math
 from collections.abc import Iterator, Sequence
-from statistics import median
+from statistics import fmean, median, median_low
 
 import msgspec
 import numpy as np
@@ -33,8 +33,8 @@ PARKED_AFTER_US = 14 * DAY_US
 # Up to a shift of running before a standstill of over a long weekend was a trial, if a day's running follows
 # without one.
 TRIAL_S, WEEKEND_S = 12 * 3600, 4 * 86400
-# Until one of those comes, it is a standby once it has waited so long and run so much.
-_STANDBY_WAITS_S, _STANDBY_RUNNING_S = 28 * 86400, 4 * 3600
+# Until one of those comes, runs with like waits are a standby's habit, if they are longer than a move.
+_LIKE_WAITS_RATIO, _STANDBY_RUN_S = 3, 500
 # Whether it is at work, or only moved about, shows in about this time: by this share of its average running.
 WORK_MEMORY_S, _MOVES_SHARE = 2 * 86400, 0.1
 
@@ -132,10 +132,27 @@ def _spells(hours: Sequence[DutyHour], settings: GearboxSettings) -> Iterator[tu
         yield idle_s, 0.0
 
 
-def _idle_in_service_s(hours: Sequence[DutyHour], settings: GearboxSettings) -> float:
+def _idle_as_standby_s(spells: Sequence[tuple[float, float]]) -> float | None:
+    """None unless it has only had short runs, with two or more like waits between them."""
+    runs_s, waits_s, pauses_s = [0.0], [], 0.0
+    for idle_s, work_s in spells:
+        if idle_s > WEEKEND_S:
+            waits_s.append(idle_s)
+            runs_s.append(0.0)
+        elif work_s:
+            pauses_s += idle_s
+        runs_s[-1] += work_s
+    like_s = [each for each in waits_s if each <= _LIKE_WAITS_RATIO * median_low(waits_s)]
+    if len(like_s) < 2 or max(runs_s) > LOAD_KNOWN_AFTER_S or median(runs_s) < _STANDBY_RUN_S:
+        return None
+    # The last run has its wait too, though that is not over.
+    return pauses_s + fmean(like_s) * len(runs_s)
+
+
+def _idle_in_service_s(spells: Sequence[tuple[float, float]]) -> float:
     """Without the time that it was parked, and the wait after a trial."""
     total_s = waited_s = since_parked_s = since_wait_s = 0.0
-    for idle_s, work_s in _spells(hours, settings):
+    for idle_s, work_s in spells:
         if idle_s > PARKED_AFTER_US / SECOND_US:
             waited_s = since_parked_s = 0.0
         elif idle_s <= WEEKEND_S:
@@ -146,12 +163,13 @@ def _idle_in_service_s(hours: Sequence[DutyHour], settings: GearboxSettings) -> 
             total_s, waited_s = total_s + waited_s + idle_s, 0.0
         since_parked_s, since_wait_s = since_parked_s + work_s, since_wait_s + work_s
         waited_s *= since_wait_s <= LOAD_KNOWN_AFTER_S
-    return total_s + waited_s * (waited_s > _STANDBY_WAITS_S and since_parked_s >= _STANDBY_RUNNING_S)
+    return total_s
 
 
 def _add_up(hours: Sequence[DutyHour], until_hour: int, settings: GearboxSettings, gears: int) -> Seen:
     taken = [hour for hour in hours if hour.start_us // HOUR_US < until_hour]
-    idle_s = _idle_in_service_s(hours[: len(taken) + 1], settings)
+    spells = list(_spells(hours[: len(taken) + 1], settings))
+    idle_s = _idle_as_standby_s(spells) or _idle_in_service_s(spells)
     return Seen(
         seen_s=idle_s + sum(hour.operating_s for hour in taken),
         running_s=sum(hour.operating_s - hour.detail.unusable_s for hour in taken),

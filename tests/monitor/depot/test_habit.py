@@ -13,6 +13,7 @@ from tests.monitor.depot.records import (
     YEAR_HOURS,
     ago,
     box,
+    change,
     days_until,
     life,
     reading,
@@ -175,11 +176,12 @@ def hours_a_day_before(site, telemetry):
         standing_with_runs(40, 30, [40], 5 * HOUR),
         standing_with_runs(40, 30, [40], 11 * HOUR),
         standing_with_runs(50, 30, [50, 40], 4 * HOUR),
+        standing_with_runs(51, 30, [51, 44, 37], 3 * HOUR),
         work(ago(days=70), 5) + standing_with_runs(65, 30, [40], 5 * HOUR),
         work(ago(days=65), 5) + standing_with_runs(60, 30, range(35, 60, 7), 300),
         work(ago(days=65), 5) + standing_with_runs(60, 30, range(31, 60), 300),
     ],
-    ids=["5 h", "11 h", "two trials", "trial after store", "weekly moves", "daily moves"],
+    ids=["5 h", "11 h", "two trials", "three trials", "trial after store", "weekly moves", "daily moves"],
 )
 def test_trials_and_moves_before_its_work_do_not_dilute_its_past(site, before):
     assert hours_a_day_before(site, before + work(ago(days=30), 30)) == approx(12, rel=0.1)
@@ -189,6 +191,38 @@ def test_trials_and_moves_before_its_work_do_not_dilute_its_past(site, before):
 def test_the_waits_of_a_standby_are_its_habit(site, run_hours):
     weeks = standing_with_runs(90, 0, range(6, 91, 7), run_hours * HOUR)
     assert hours_a_day_before(site, weeks) == approx(run_hours / 7, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("run_hours", "every_days", "seen_days", "true_hours"),
+    [
+        (3, 7, 21, 429),
+        (3, 7, 28, 429),
+        (1 / 3, 1, 28, 333),
+        (1 / 3, 7, 28, 48),
+        (6, 14, 42, 429),
+        (1, 30, 90, 33),
+    ],
+)
+def test_a_young_standby_among_busy_sisters_has_its_own_past(
+    site, run_hours, every_days, seen_days, true_hours
+):
+    site.configure(LOCO + box("sister")).send("telemetry", work(ago(days=10), 10, hours=20), "sister")
+    site.send("maintenance", change(ago(days=seen_days + 1000)))
+    site.send(
+        "telemetry", standing_with_runs(seen_days, 0, range(seen_days, 0, -every_days), run_hours * HOUR)
+    )
+    state = site.state()
+    assert state["assumed_hours"] == approx(true_hours, rel=0.05) and not state["alerts"]
+
+
+def test_a_stay_in_store_is_not_among_the_waits_of_a_standby(site):
+    runs = standing_with_runs(90, 0, [90, 35, 28, 21, 14, 7], 3 * HOUR)
+    assert hours_a_day_before(site, runs) == approx(3 / 7, rel=0.1)
+
+
+def test_weekly_moves_alone_make_no_standby(site):
+    assert hours_a_day_before(site, standing_with_runs(28, 0, [28, 21, 14, 7], 300)) > 1
 
 
 def test_every_other_week_off_is_its_habit(site):
