@@ -81,7 +81,8 @@ def _import(file: Path, options: Options, config: Config, dry_run: bool, as_json
             print_mapping(file, reading)
         if dry_run:
             with _naming(file), _progress_bar(file.name) as progress:
-                follow(reading, DryRun(), progress)
+                follow(reading, trial := DryRun(), progress)
+                reading.summary.warnings += trial.check_changes(config)
         else:
             with open_site(config) as db, _progress_bar(file.name) as progress:
                 with _naming(file), Import(db, file.name) as run:

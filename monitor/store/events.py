@@ -9,7 +9,7 @@ from sqlalchemy import Connection, Table, bindparam, func, select
 
 from monitor.domain.facts import Event, Flank, Inspection, Maintenance, Rejection
 from monitor.domain.measurements import FIELDS, MM_PER_INCH
-from monitor.errors import UsageError
+from monitor.errors import Refused, UsageError
 from monitor.store import lockstep, registry
 from monitor.store.database import insert_new
 from monitor.store.tables import inspections, maintenance
@@ -63,6 +63,11 @@ def _add(
         # It stands in its own right now, even if the import that first brought it is undone.
         imported = table.update().filter_by(**{name: bindparam(f"its_{name}") for name in keys})
         connection.execute(imported.where(table.c.import_id.is_not(None)).values(import_id=None), taken)
+
+
+def refuse_contradiction(first: Mapping[Any, Any], row: dict[str, Any]) -> None:
+    if names := _contradicted(first, row):
+        raise Refused(_contradiction(first, row, names).reason)
 
 
 def _contradicted(stored: Mapping[Any, Any], row: Mapping[str, Any]) -> list[str]:

@@ -66,6 +66,17 @@ def add(connection: Connection, facts: Sequence[tuple[str, Fact]], import_id: in
     return is_new
 
 
+def check_changes(connection: Connection | None, changes: Sequence[tuple[str, Maintenance]]) -> None:
+    """Refuses, as `add` would, those that contradict each other or what is stored. It only reads."""
+    told: dict[object, Fields] = {}
+    for gearbox, change in changes:
+        row = {"gearbox": gearbox, "withdrawn_us": None, **change.fields()}
+        stored = _stored(connection, tables.maintenance, gearbox, change.fields()) if connection else None
+        first = told.setdefault((gearbox, change.time_us, change.gear, change.action), dict(stored or row))
+        events.refuse_contradiction(first, row)
+        first.update({name: row[name] for name in events.OF_PARTS if row[name] is not None})
+
+
 def _identity(table: Table, names: Fields, row: Mapping[Any, Any]) -> tuple[object, ...]:
     values = (
         row[name] or None if name == "as_new" else row[name]

@@ -57,6 +57,29 @@ def test_a_sheet_that_contradicts_itself_stores_nothing(site):
     assert changes(site, "serial") == []
 
 
+@pytest.mark.parametrize("told", ["B,", ",0.9"], ids=["serial", "wear"])
+def test_a_dry_run_refuses_what_contradicts_the_stored_change(any_site, told):
+    site = any_site
+    site.cli(*REPLACE, "--serial", "A", "--wear-mm", 0.2)
+    site.cli("import", sheet(site, f"{TIME},wheel,replace,A,", f"{TIME},pinion,replace,P,"), "--dry-run")
+    path = sheet(site, f"{TIME},wheel,replace,{told}")
+    said = site.cli("import", path, "--dry-run", status=2).stderr
+    assert "and again with" in said and said == site.cli("import", path, status=2).stderr
+    assert changes(site, "serial", "wear_mm", "note") == [("A", 0.2, "")]
+
+
+def test_a_dry_run_checks_a_sheet_without_a_database_and_says_if_it_cannot_read_one(site):
+    rows, database = (
+        [f"{TIME},wheel,replace,{each}," for each in ("", "A", "B")],
+        site.folder / "gearwatch.db",
+    )
+    assert "again with serial 'B'" in site.cli("import", sheet(site, *rows), "--dry-run", status=2).stderr
+    path = sheet(site, *rows[:2])
+    assert not site.json("import", path, "--dry-run")["warnings"] and not database.exists()
+    database.write_text("no database" * 100)
+    assert "not compared" in site.json("import", path, "--dry-run")["warnings"][0]
+
+
 def test_a_message_is_logged_and_kept_and_spares_its_batch(any_site, caplog):
     sent = [CHANGE | {"serial": serial} for serial in "AB"] + [CHANGE | {"gear": "traction.pinion"}]
     with any_site.open() as db:

@@ -28,6 +28,7 @@ def write_file(folder, content):
 
 class Recorder(DryRun):
     def __init__(self):
+        super().__init__()
         self.records, self.facts = [], []
 
     def add_records(self, gearbox, records, counted):
