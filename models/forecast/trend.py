@@ -19,16 +19,18 @@ JITTER = np.array([0.008, 0.008, 0.04, 0.11, 0.25])
 DRIFT = np.array([0.05, 0.4, 0.15, 0.1, 0.1])
 ROUGHNESS_ODDS = np.array([0.13, 0.06, 0.26, 0.32, 0.23])
 MODELLED_JITTER = 0.45  # what is left of it against a model's clock, which allows for changes of duty
+# A gear's rate wanders as it wears: this is the drift by the time it reaches its limit.
+MODELLED_DRIFT = np.full_like(DRIFT, 0.8)
 # Every gauge noise is tried with every roughness.
 NOISE_OF, ROUGHNESS_OF = np.divmod(np.arange(len(NOISE_ODDS) * len(JITTER)), len(JITTER))
 
 # A quick running-in: its usual share of the wear so far, and its odds. Most gears have one.
-BEDDING, MODELLED_BEDDING = (0.15, 0.3), (0.25, 0.6)
+BEDDING, MODELLED_BEDDING = (0.15, 0.3), (0.25, 0.8)
 MOST_MERGED = 9.0  # errors are never taken to average out further than over this many readings
 UNCHECKED_BIAS = 0.05
 MATURE_WEAR = 0.15  # with less than this, the readings cannot show a shape
 NOISE_RANGE = 4.0  # sigmas by which readings of one level may differ
-WORN = 2  # the index of that start
+BEDDED, WORN = 1, 2  # the indices of those starts
 MIXTURE_PARTS = 20
 
 # A rise in rate is reported once it is likely to be marked, and its estimate is high enough.
@@ -50,7 +52,7 @@ class Mixture(NamedTuple):
     weight: Floats
     log_rate: Floats
     log_rate_var: Floats
-    log_lifetime_rate: Floats  # with running-in, but without wear from before usage 0
+    log_lifetime_rate: Floats  # without wear from before usage 0
     lifetime_var: Floats
     age: Floats  # ahead, the rate goes as (1 + usage / age) ** (power - 1)
     power: Floats
@@ -90,7 +92,8 @@ def fit_trend(series: Series, prior: RatePrior, starts_new: bool, noise: Noise, 
         earlier = min(earlier, 1 - RECENT_SHARE)
     shapes = candidate_shapes(x, earlier, maturity)
     jitter = JITTER * (MODELLED_JITTER if modelled else 1.0)
-    process, drift_link = _process_covariance(x, wear, scale, jitter)
+    drift_sd = (MODELLED_DRIFT * min(scale, 1) if modelled else DRIFT) * scale
+    process, drift_link = _process_covariance(x, wear, scale, jitter, drift_sd)
     post = weigh(
         wear,
         _starts(series, prior, starts_new, top, modelled),
@@ -114,7 +117,7 @@ def fit_trend(series: Series, prior: RatePrior, starts_new: bool, noise: Noise, 
     drift = np.maximum(drift / slope, -1.0)
     drift = np.minimum(drift, 0) + np.log1p(np.maximum(drift, 0))
     rate = slope * np.exp(drift)
-    drift_var = np.maximum((DRIFT[roughness_of] * scale) ** 2 - removed, 0) / rate**2
+    drift_var = np.maximum(drift_sd[roughness_of] ** 2 - removed, 0) / rate**2
     log_rate_var = post.log_growth_var * np.minimum(((slope - pull) / rate) ** 2, 1) + np.minimum(
         drift_var, 0.4
     )
@@ -125,6 +128,9 @@ def fit_trend(series: Series, prior: RatePrior, starts_new: bool, noise: Noise, 
     worn = (post.start_index == WORN) & (not starts_new)
     # What was read at usage 0, such as a crack's first length, is no running-in.
     gained = levels - (max(wear[0], 0.0) if x[0] == 0 else 0.0)
+    if modelled:
+        # Nor does running-in come again. Without a model it is kept, as the only hint of a late stage.
+        gained -= post.start * (post.start_index == BEDDED)
     lifetime = np.where(worn, grown, grown + maturity * (np.maximum(gained, 0.3 * grown) - grown))
     lifetime_var = np.minimum(post.log_growth_var, level_var / np.maximum(levels, 1e-3) ** 2 + 1 - maturity)
     lifetime_var = np.where(worn, post.log_growth_var, lifetime_var)
@@ -152,8 +158,9 @@ def fit_trend(series: Series, prior: RatePrior, starts_new: bool, noise: Noise, 
 def _rise(weight: Floats, log_rise: Floats) -> tuple[float, float | None]:
     risen = weight * (log_rise > math.log(MARKED_RISE))
     odds = float(risen.sum())
-    rise = math.exp(risen @ log_rise / odds) if odds > RISE_ODDS else 0.0
-    return odds, rise if rise >= REPORTED_RISE else None
+    reported = odds > RISE_ODDS and risen @ log_rise / odds >= math.log(REPORTED_RISE)
+    # The figure is over all hypotheses, as those with a rise alone would overstate it.
+    return odds, math.exp(weight @ log_rise) if reported else None
 
 
 def _mixture(
@@ -214,14 +221,16 @@ def _growth_scale(x: Floats, wear: Floats, top: float, clock: float, fastest: fl
     return float(min(max((top - wear[0]) / (x[-1] - x[0]), least), top))
 
 
-def _process_covariance(x: Floats, wear: Floats, growth: float, jitter: Floats) -> tuple[Floats, Floats]:
+def _process_covariance(
+    x: Floats, wear: Floats, growth: float, jitter: Floats, drift_sd: Floats
+) -> tuple[Floats, Floats]:
     """For each roughness: covariance between readings, and between them and the drift in slope."""
     envelope = np.maximum.accumulate(wear) - wear[0]
     first = x[0] + (1 - x[0]) * envelope / max(envelope[-1], growth * (1 - x[0]), 1e-12)
     progress = (x + first) / 2
     rough = jitter[:, None, None] ** 2 * growth * np.minimum.outer(progress, progress)
     low, high = np.minimum.outer(x, x), np.maximum.outer(x, x)
-    drift_var = (DRIFT[:, None] * growth) ** 2
+    drift_var = drift_sd[:, None] ** 2
     return rough + drift_var[..., None] * low**2 * (3 * high - low) / 6, drift_var * x**2 / 2
 
 
