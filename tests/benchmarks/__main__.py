@@ -5,7 +5,7 @@ import sys
 from importlib import import_module
 
 DEFAULT = ("intake", "sources", "files", "footprint", "growth")
-OTHERS = ("tables", "forecast", "lives", "depots", "worth", "dashboard", "fleet", "live")
+OTHERS = ("tables", "forecast", "lives", "depots", "worth", "visits", "dashboard", "fleet", "live")
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 runs = []
