@@ -147,6 +147,6 @@ def report(lives, changed, risks, orders, ranges):
     )
 
 
-def main(gearboxes=700, seed=24, years=5, logged=False):
+def main(gearboxes=700, seed=25, years=5, logged=False):
     report(*run(gearboxes, seed, years, logged))
     print(f"{gearboxes} gearboxes, seed {seed}, {years} years, {os.times().children_user:.0f} s of CPU.")

@@ -227,3 +227,14 @@ def test_any_readings_give_finite_ordered_rising_curves(readings, sisters, start
 def test_wear_at_one_usage_is_that_among_many(readings):
     estimate, usages = estimate_wear(readings, LIMIT, expected_rate=1.0), [0, 0.2, 0.3, 0.31, 1, 50, 1e6]
     assert pytest.approx(estimate.wear_at(usages)) == np.array([*map(estimate.wear_at_one, usages)]).T
+
+
+def test_a_young_gear_that_runs_in_like_its_sisters_is_not_taken_for_a_fast_one():
+    def worn(usage):
+        return usage + 0.1 * (1 - np.exp(-usage / 0.04))
+
+    sisters = [
+        [(at * pace, worn(at)) for at in np.linspace(0.38, 1.9, 5)] for pace in np.linspace(0.9, 1.1, 8)
+    ]
+    early, likely, late = estimate([(0.1, worn(0.1))], sisters, starts_new=True).usage_at(LIMIT)
+    assert early < 1.9 < late and likely == pytest.approx(1.9, rel=0.25)
