@@ -11,6 +11,7 @@ from monitor.engine.wear.curves import Curves
 from monitor.engine.wear.metered import depths_mm, km_per_input_turn
 from monitor.engine.wear.meters import MeterFault
 from monitor.engine.wear.premises import Premises
+from monitor.engine.wear.readings import fallen
 from monitor.engine.wear.state import FlankReading, Life, WearState
 from monitor.times import DAY_US, iso
 
@@ -104,6 +105,12 @@ def of_gear(
     if set_aside:
         which = ", ".join(f"{point.wear_mm:.3g} mm ({point.reading_id})" for point in set_aside[-5:])
         notes.append(f"Set aside, as later readings disagree: {which}.")
+    for points in life.points:
+        if low := fallen([point for point in points if point not in set_aside], gear):
+            notes.append(
+                f"Wear seems to have fallen to {low.wear_mm:.3g} mm while the other flank worked. If that "
+                "reading is of the working flank, life may be far shorter: record it again with its flank."
+            )
     if not calibrated and not life.starts_new:
         since = "the gearbox's records" if life.unseen_s else "monitoring"
         notes.append(f"Taken as new when {since} began. If it was not, measure it.")

@@ -20,9 +20,11 @@ _RECENT_POINTS = 10
 _FLANK_SWITCH = 1.5
 # A first reading past this many times the model's wear is taken for a gear that was worn already.
 ALREADY_WORN = 5
+# A working flank may wear this many times as fast as the one before it did.
+_MOST_RATIO = 20
 _NEGLIGIBLE_SHARE = 0.02
 _RESTING_SHARE = 0.1
-_AGREEMENT = 0.12
+_AGREEMENT, _FAR_BELOW = 0.12, 0.75
 # Standard deviations: of a gauge, as a share of the limit; and of the log of a flank's rate.
 _GAUGE_SHARE, _RATE_SPREAD = 0.01, 0.3
 # Misfits, in standard deviations.
@@ -132,12 +134,14 @@ def _worse_flank(life: Life, gear: GearModel, model_mm: Floats, reading: FlankRe
     from_mm, worn_mm = (read[0].model_mm, read[0].wear_mm) if read else (0.0, 0.0)
     old_mm = 0.0 if read else turn.old_mm
     noise_mm = math.hypot(_AGREEMENT / 2 * turn.last.wear_mm, _GAUGE_SHARE * gear.end_depth_mm)
+    # The other flank may have shown that it wears faster.
+    other_rate = max(turn.rate, (worn_mm - turn.old_mm - noise_mm) / from_mm if from_mm else 0.0)
 
     def misfits(wear_mm: float, usual_mm: float, other_mm: float) -> tuple[float, float]:
         """How far that is above the usual flank, and off the other, in standard deviations."""
         expected_mm = turn.usual_mm(usual_mm)
         spread_mm = math.hypot(noise_mm, _RATE_SPREAD * (expected_mm - turn.last.wear_mm))
-        grown_mm = max(turn.rate * (other_mm - from_mm), 0) + noise_mm
+        grown_mm = max(other_rate * (other_mm - from_mm), 0) + noise_mm
         needed_mm = max(wear_mm - worn_mm, 0) + noise_mm
         ratio = np.clip(grown_mm, needed_mm - old_mm, needed_mm) / grown_mm
         return (wear_mm - expected_mm) / spread_mm, abs(math.log(ratio)) / _RATE_SPREAD
@@ -146,9 +150,12 @@ def _worse_flank(life: Life, gear: GearModel, model_mm: Floats, reading: FlankRe
     usual_mm, other_mm = turn.usual_mm(model_mm[usual]), worn_mm + turn.rate * (model_mm[other] - from_mm)
     worked_mm = turn.rate * (model_mm[other] - turn.other_mm)
     rests = usual_mm - turn.last.wear_mm < _RESTING_SHARE * worked_mm
-    is_shallow = above < -_PLAIN and _FLANK_SWITCH * max(other_mm, reading.wear_mm) < usual_mm
-    if rests and is_shallow and off < _PLAIN and reading.wear_mm < worn_mm + ALREADY_WORN * worked_mm:
-        # Too shallow for the worse flank: it was taken where the gear now works.
+    # Too shallow for the worse flank, or next in a series from the other: it was taken where the gear works.
+    is_shallow = above < -_PLAIN and (off < -above or reading.wear_mm < _FAR_BELOW * usual_mm)
+    # One that is too shallow for both may be a slip, which must not lengthen the life.
+    is_shallow &= off < _PLAIN or reading.wear_mm > other_mm
+    goes_on = bool(read) and read[0].time_us > points[-1].time_us and off < 1 and above < _PLAIN
+    if rests and (is_shallow or goes_on) and reading.wear_mm < worn_mm + _MOST_RATIO * worked_mm:
         return other
     # Neither a slip of the pen, nor a deeper tooth after an hour in reverse.
     can_be = off < math.log(ALREADY_WORN) / _RATE_SPREAD
@@ -171,6 +178,18 @@ def _worse_flank(life: Life, gear: GearModel, model_mm: Floats, reading: FlankRe
             _add(life.points[other], point)
     life.usual_flank = other
     return other
+
+
+def fallen(points: list[FlankReading], gear: GearModel) -> FlankReading | None:
+    """The last reading, if it names no flank and wear seems to have fallen while the other flank worked."""
+    if not points or (last := points[-1]).other_mm is None:
+        return None
+    for point in points:
+        has_worked = last.other_mm - (point.other_mm or 0.0) > last.model_mm - point.model_mm
+        least_mm = _FAR_BELOW * point.wear_mm - _PLAIN * _GAUGE_SHARE * gear.end_depth_mm
+        if has_worked and point.counters != last.counters and last.wear_mm < least_mm:
+            return last
+    return None
 
 
 def _rests(life: Life, model_mm: Floats, flank: int) -> bool:

@@ -123,6 +123,54 @@ def test_a_shallow_reading_is_of_the_flank_that_now_works():
     assert part.forecast()[0] == pytest.approx([0.8, 0.25], abs=0.03)
 
 
+@pytest.mark.parametrize(("faster", "years", "visits"), [(2.5, 1, 2), (2, 3, 3), (4, 1, 1), (8, 0.5, 1)])
+def test_shallow_readings_show_that_the_working_flank_wears_faster(faster, years, visits):
+    part = Part(rate=1.0)
+    part.follow(6, 1)
+    for visit in range(1, visits + 1):
+        part.run(years / visits, 0)
+        part.read(wear_mm=faster * MM_A_YEAR * years * visit / visits)
+    now_mm, (p05, p50, p95) = part.forecast()
+    assert now_mm == pytest.approx([1.2, faster * MM_A_YEAR * years], abs=0.08)
+    left = 10 / faster - years
+    assert p05 < left < p95 and p50 == pytest.approx(left, rel=0.25)
+
+
+def test_a_shallow_reading_at_a_wild_rate_still_counts():
+    part = Part()
+    part.follow(6, 1)
+    part.run(0.5, 0)
+    # 32 times the model's wear.
+    part.read(wear_mm=0.8)
+    now_mm, (p05, _, p95) = part.forecast()
+    assert now_mm == pytest.approx([1.2, 0.8], abs=0.08) and p05 < 0.75 < p95
+
+
+def turned_wheel(site, backwards):
+    """Three years forwards to 1.23 mm, and then those (hours, mm) in reverse."""
+    site.configure('[gearbox.loco]\ndesign = "vl10"\nmax_gap_s = 700000\n')
+    site.send("maintenance", {"time": START, "gear": WHEEL, "action": "replace"})
+    site.send("telemetry", steady(26280, 670, 400, step_s=146 * HOUR)[:-1])
+    site.send("telemetry", steady(backwards[-1][0], 670, -400, START + 26280 * HOUR, step_s=146 * HOUR))
+    forwards = [(4380 * visit - 26280, 0.205 * visit) for visit in range(1, 7)]
+    for hours, wear_mm in forwards + backwards:
+        site.send("inspection", {"time": START + (26280 + hours) * HOUR, "gear": WHEEL, "wear_mm": wear_mm})
+    return gear(site.state())
+
+
+def test_a_turned_wheel_is_measured_on_its_faster_flank(site):
+    wheel = turned_wheel(site, [(4380, 0.51), (8760, 1.02)])
+    assert wheel["remaining_hours"]["p05"] < 8374 < wheel["remaining_hours"]["p95"]
+    assert wheel["remaining_hours"]["p50"] == pytest.approx(8374, rel=0.15)
+    assert not any("fallen" in note for note in wheel["notes"])
+
+
+@pytest.mark.parametrize(("hours", "wear_mm"), [(292, 0.7), (8760, 0.123)])
+def test_a_shallow_reading_that_fits_neither_flank_is_asked_about(site, hours, wear_mm):
+    wheel = turned_wheel(site, [(hours, wear_mm)])
+    assert any(f"fallen to {wear_mm} mm" in note for note in wheel["notes"])
+
+
 def test_a_calliper_puts_faster_wear_on_the_flank_that_works():
     part = Part()
     part.follow(2, 1, calliper=True)
