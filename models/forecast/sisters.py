@@ -9,8 +9,8 @@ from models.forecast.readings import USUAL_SIGMA, Floats, Noise, Series, condens
 from models.forecast.screening import screen
 
 MOST_POINTS = 32
-# Before a gear's first reading its wear goes as this power of usage. Else a younger one would seem fast.
-RUNNING_IN_POWER = 0.7
+# What running-in is taken to have added to a gear's first reading: of the limit, and at most of that reading.
+RUNNING_IN, MOST_RUNNING_IN = 0.05, 0.3
 
 
 class Curve(NamedTuple):
@@ -70,8 +70,11 @@ def sister_curves(sisters: list[Series], own: Series, model_rate: float | None, 
         # A touch of the mean slope makes flat stretches invertible.
         line = max(wear[-1], noise) * usage / usage[-1]
         log_usage, log_wear = np.log(usage), np.log(np.maximum(0.99 * wear + 0.01 * line, 0.02 * line))
-        origin = log_usage[0] - 50, log_wear[0] - 50 * (1 if model_rate is None else RUNNING_IN_POWER)
-        curves.append(Curve(np.append(origin[0], log_usage), np.append(origin[1], log_wear)))
+        # Drawn straight up to that reading, she would make every younger gear seem fast.
+        power = 1 if model_rate is None else 1 - min(RUNNING_IN / math.exp(log_wear[0]), MOST_RUNNING_IN)
+        curves.append(
+            Curve(np.append(log_usage[0] - 50, log_usage), np.append(log_wear[0] - 50 * power, log_wear))
+        )
     return curves
 
 

@@ -128,9 +128,9 @@ def fit_trend(series: Series, prior: RatePrior, starts_new: bool, noise: Noise, 
     worn = (post.start_index == WORN) & (not starts_new)
     # What was read at usage 0, such as a crack's first length, is no running-in.
     gained = levels - (max(wear[0], 0.0) if x[0] == 0 else 0.0)
-    if modelled and len(distinct) > 1:
-        # A gear's running-in does not come again. But one reading cannot tell it from a fast rate.
-        gained -= post.start * (post.start_index == BEDDED)
+    if modelled and len(distinct):
+        # A gear's running-in does not come again. But only readings far apart tell it from a fast rate.
+        gained -= (1 - distinct[0]) * post.start * (post.start_index == BEDDED)
     lifetime = np.where(worn, grown, grown + maturity * (np.maximum(gained, 0.3 * grown) - grown))
     lifetime_var = np.minimum(post.log_growth_var, level_var / np.maximum(levels, 1e-3) ** 2 + 1 - maturity)
     lifetime_var = np.where(worn, post.log_growth_var, lifetime_var)

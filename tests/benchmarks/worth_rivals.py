@@ -1,5 +1,6 @@
 """What a planner without gearwatch would do with the same gears. docs/planning.md has the method."""
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +11,9 @@ MARGINS = np.arange(0.01, 1.5, 0.01)
 class Life(NamedTuple):
     """Of a gear that is in service at the first shop date. Hours are its gearbox's, since it was fitted."""
 
-    kind: tuple[str, str]
     end_hours: float
+    # What is usual for its kind in its depot, less the share that it had lost when it was fitted.
+    usual_hours: float
     # At each shop date, and at one more that is only looked ahead to.
     hours: np.ndarray
     # At each shop date: the age as a planner knows it, in meter hours or else in days; that age as expected
@@ -24,11 +26,11 @@ class Life(NamedTuple):
 def scored(depot, days):
     """By the truth alone, so that every policy is scored on the same gears."""
     fittings = {(unit, gear): each for unit in depot.units for gear, each in unit.fittings.items()}
-    return {key: each for key, each in fittings.items() if days[0] < each.end_day() < days[-1]}
+    return {key: each for key, each in fittings.items() if each.end_day() > days[0]}
 
 
 def left_in(depot, days, logged):
-    lives = {}
+    lives, when_new = {}, defaultdict(list)
     for (unit, gear), fitting in scored(depot, days).items():
         hours = np.array([unit.work.hours(day) for day in (*days, fitting.end_day())])
         hours -= unit.work.hours(fitting.day)
@@ -37,21 +39,31 @@ def left_in(depot, days, logged):
         age_days = np.array(days) - fitting.day
         age = hours[:-2] if unit.meter or logged else age_days[:-1]
         next_age = age * age_days[1:] / age_days[:-1]
-        lives[unit.id, gear] = Life((depot.design.name, gear), hours[-1], hours[:-1], age, next_age, worn)
-    return lives
+        lives[unit.id, gear] = Life(hours[-1], 1 - start, hours[:-1], age, next_age, worn)
+        when_new[gear].append(hours[-1] / (1 - start))
+    return {
+        (id, gear): life._replace(usual_hours=life.usual_hours * np.median(when_new[gear]))
+        for (id, gear), life in lives.items()
+    }
+
+
+def ending(lives):
+    return [life for life in lives if life.end_hours < life.hours[-1]]
 
 
 def outcome(lives, looks):
-    """The share of gears that overran, and of all their hours that were thrown away."""
+    """Overruns and hours thrown away, over the gears that would end in these years and their hours.
+
+    A gear that is never changed has the look -1. One that would have outlived them counts if it is changed.
+    """
     left = np.array([life.end_hours - life.hours[look] for life, look in zip(lives, looks, strict=True)])
-    return np.mean(left < 0), np.maximum(left, 0).sum() / sum(life.end_hours for life in lives)
+    ends = [life.end_hours for life in ending(lives)]
+    return np.sum(left < 0) / len(ends), np.maximum(left[np.array(looks) >= 0], 0).sum() / sum(ends)
 
 
 def fixed_interval(lives):
     """Like the rulers, it gives for each gear and shop date the margin below which it is changed then."""
-    kinds = {life.kind for life in lives}
-    usual = {kind: np.median([life.end_hours for life in lives if life.kind == kind]) for kind in kinds}
-    return np.array([life.hours[1:] / usual[life.kind] for life in lives])
+    return np.array([life.hours[1:] / life.usual_hours for life in lives])
 
 
 def rulers(lives, every=1):
@@ -76,7 +88,8 @@ def best_margin(lives, rival, most_overrun):
 def print_policies(lives, changed, rivals):
     """`changed` has the shop date on which the plan changes a gear, by the limit of risk and the gear."""
     each = list(lives.values())
-    print(f"{len(each)} gears would end in these years.\n{'':44}overran  thrown away  margin  plan over it")
+    print(f"Of {len(each)} gears, {len(ending(each))} would end in these years.")
+    print(f"{'':44}overran  thrown away  margin  plan over it")
     for limit in sorted({limit for limit, _ in changed}, reverse=True):
         overrun, wasted = outcome(each, [changed.get((limit, key), -1) for key in lives])
         print(f"{f'plan, risk {limit:.0%}':44}{overrun:7.1%}{wasted:13.1%}")

@@ -238,3 +238,21 @@ def test_a_young_gear_that_runs_in_like_its_sisters_is_not_taken_for_a_fast_one(
     ]
     early, likely, late = estimate([(0.1, worn(0.1))], sisters, starts_new=True).usage_at(LIMIT)
     assert early < 1.9 < late and likely == pytest.approx(1.9, rel=0.25)
+
+
+def test_sisters_read_only_late_do_not_lengthen_a_fast_gear():
+    sisters = [[(1.0 * pace, 1.0), (1.8 * pace, 1.8)] for pace in np.linspace(0.9, 1.1, 10)]
+    early, likely, _ = estimate([(0.15, 0.3)], sisters, starts_new=True).usage_at(LIMIT) - 0.15
+    assert early < 0.8 * 0.85 and likely < 1.6 * 0.85
+
+
+def test_a_reading_that_is_repeated_shows_no_running_in():
+    once, twice = (estimate([(0.13, 0.4), *more], starts_new=True) for more in ([], [(0.131, 0.4)]))
+    assert twice.usage_at(LIMIT) == pytest.approx(once.usage_at(LIMIT), rel=0.15)
+
+
+@pytest.mark.parametrize("factor", [1.5, 1.8])
+def test_a_mild_rise_late_in_life_is_followed(factor):
+    usage = np.linspace(0.15, 1.5, 10)
+    wear = usage + (factor - 1) * np.maximum(usage - 1.05, 0) + 0.04 * (-1) ** np.arange(10)
+    assert estimate(list(zip(usage, wear, strict=True))).rate == pytest.approx(factor, rel=0.12)
