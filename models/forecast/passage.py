@@ -20,14 +20,15 @@ MODELLED_BEND = 0.15  # what is left of both against a model's clock, which know
 # Three futures: the trend holds, it gives way to the lifetime mean rate, or late wear sets in.
 HOLDS_SHARE = 0.33  # of the first two
 # With a model the limit is deep wear, which a late stage often precedes.
-MODELLED_LATE_ODDS = 0.48
+MODELLED_LATE_ODDS = 0.42
 # Otherwise the only hint is running-in: the first of three stages, of which late wear is the last.
 LATE_ODDS, LATE_AFTER_RUNNING_IN = 0.15, 0.4
 CLEAR_SLOWDOWN = 0.3  # in log rate, below the lifetime mean
 # What each future adds to the log usage, and its sd. Wear tends to slow, which a model's clock has in it.
 SHIFT, SHIFT_SD = np.array([[0.1, 0.065, -0.45], [0.13, 0.0, 0.35]])[..., None, None]
-MODELLED_SHIFT, MODELLED_SHIFT_SD = np.array([[0.0, 0.0, -0.45], [0.05, 0.0, 0.35]])[..., None, None]
+MODELLED_SHIFT, MODELLED_SHIFT_SD = np.array([[0.0, 0.0, -0.45], [0.05, 0.0, 0.38]])[..., None, None]
 FULL_SHIFT_GAP = 0.1  # over less wear than this, a change has little time to act
+LATE_SHARE_OF_LIFE = 0.1
 # A smaller departure from the lifetime mean rate is likely to pass, and more so on two or three readings.
 PASSING_CHANGE = 0.5
 
@@ -66,7 +67,7 @@ def _shifts(level: float, gap: Floats, modelled: bool) -> tuple[Floats, Floats]:
     if not modelled:
         return SHIFT, SHIFT_SD
     # A late stage fills only the end of a long way to go, and all of a short one.
-    late_share = level / (level + gap)
+    late_share = 1 - (1 - LATE_SHARE_OF_LIFE) * gap / (level + gap)
     share = np.array([np.ones_like(gap), np.ones_like(gap), late_share])
     return MODELLED_SHIFT * share, MODELLED_SHIFT_SD * share
 
