@@ -48,17 +48,18 @@ def left_in(depot, days, logged):
 
 
 def ending(lives):
-    return [life for life in lives if life.end_hours < life.hours[-1]]
+    return sum(life.end_hours < life.hours[-1] for life in lives)
 
 
 def outcome(lives, looks):
-    """Overruns and hours thrown away, over the gears that would end in these years and their hours.
+    """The share of the gears due to end that overran, and of all removed gears' hours that were thrown away.
 
-    A gear that is never changed has the look -1. One that would have outlived them counts if it is changed.
+    A gear that is never changed has the look -1.
     """
-    left = np.array([life.end_hours - life.hours[look] for life, look in zip(lives, looks, strict=True)])
-    ends = [life.end_hours for life in ending(lives)]
-    return np.sum(left < 0) / len(ends), np.maximum(left[np.array(looks) >= 0], 0).sum() / sum(ends)
+    ends = np.array([life.end_hours for life in lives])
+    left = ends - [life.hours[look] for life, look in zip(lives, looks, strict=True)]
+    gone = (left < 0) | (np.array(looks) >= 0)
+    return np.sum(left < 0) / ending(lives), np.maximum(left[gone], 0).sum() / ends[gone].sum()
 
 
 def fixed_interval(lives):
@@ -88,7 +89,7 @@ def best_margin(lives, rival, most_overrun):
 def print_policies(lives, changed, rivals):
     """`changed` has the shop date on which the plan changes a gear, by the limit of risk and the gear."""
     each = list(lives.values())
-    print(f"Of {len(each)} gears, {len(ending(each))} would end in these years.")
+    print(f"Of {len(each)} gears, {ending(each)} would end in these years.")
     print(f"{'':44}overran  thrown away  margin  plan over it")
     for limit in sorted({limit for limit, _ in changed}, reverse=True):
         overrun, wasted = outcome(each, [changed.get((limit, key), -1) for key in lives])

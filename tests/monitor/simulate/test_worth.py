@@ -22,7 +22,7 @@ def test_on_straight_lives_the_ruler_wastes_only_the_last_interval():
 def test_a_gear_that_would_outlive_the_years_costs_only_if_it_is_changed():
     lives = [straight_life(450), straight_life(2000)]
     assert outcome(lives, [3, -1]) == approx((0, 50 / 450))
-    assert outcome(lives, [-1, 9]) == approx((1, 1000 / 450))
+    assert outcome(lives, [-1, 9]) == approx((1, 1000 / 2450))
 
 
 def test_between_its_visits_the_ruler_goes_by_its_last_reading():
