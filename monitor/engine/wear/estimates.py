@@ -8,7 +8,8 @@ from models.forecast import Reading, WearEstimate, estimate_wear
 from models.forecast.estimate import UNMEASURED_FACTOR
 from models.forecast.remaining import FlankEstimate, true_wear
 from models.train.gear import GearModel
-from monitor.engine.wear.readings import ALREADY_WORN, flank_points
+from monitor.engine.wear.flanks import ALREADY_WORN
+from monitor.engine.wear.readings import flank_points
 from monitor.engine.wear.state import FlankReading, Life
 
 Series = tuple[Reading, ...]

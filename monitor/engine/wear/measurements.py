@@ -12,7 +12,7 @@ from models.train.gear import GearModel
 from models.train.gearbox import GearboxModel
 from monitor.domain.facts import Inspection
 from monitor.domain.measurements import METHODS, Measurement
-from monitor.engine.wear import estimates, readings
+from monitor.engine.wear import estimates, flanks
 from monitor.engine.wear.premises import Premises
 from monitor.engine.wear.state import FlankReading, Life, WearState
 from monitor.times import DAY_US
@@ -112,7 +112,7 @@ def _add_wear(
     alike = [each for each in alike if (each.method, each.setting) == (method, setting)] or alike
     if METHODS[method].target == "flank":
         reading = _reading(state, index, inspection, value - fmean([each.value for each in alike] or [0.0]))
-        readings.add_depth(life, gear, state.clock[index].max(axis=1), reading, inspection.flank)
+        flanks.add_depth(life, gear, state.clock[index].max(axis=1), reading, inspection.flank)
         return
     thinning_mm = gear.thinning_mm(method, value, setting)
     new_mm = fmean([gear.thinning_mm(*each) for each in alike] or [gear.gear.thickness_allowance_mm or 0.0])
@@ -123,7 +123,7 @@ def _add_wear(
     reading = replace(
         reading, sigma_mm=reading.sigma_mm and reading.sigma_mm * gain * gear.depth_per_thinning
     )
-    readings.add_thinning(life, gear, state.clock[index].max(axis=1), reading)
+    flanks.add_thinning(life, gear, state.clock[index].max(axis=1), reading)
 
 
 def _add_worst(series: list[tuple[float, float]], clock_mm: float, value: float) -> None:
@@ -181,7 +181,7 @@ def _add_backlash(
         sigma_mm = math.hypot(gauge_mm, _SHARING_DOUBT * shares.min() * thinning_mm)
         reading = _reading(state, at, inspection, thinning_mm * share * gear.depth_per_thinning)
         reading = replace(reading, sigma_mm=sigma_mm, from_backlash=True)
-        readings.add_thinning(state.lives[at], gear, state.clock[at].max(axis=1), reading)
+        flanks.add_thinning(state.lives[at], gear, state.clock[at].max(axis=1), reading)
 
 
 def _thinning_so_far(state: WearState, model: GearboxModel, index: int) -> float:

@@ -8,10 +8,10 @@ from monitor.domain.clock_trust import was_reset
 from monitor.domain.reasons import BASES, METER_VERDICTS, Basis
 from monitor.engine.wear import usage
 from monitor.engine.wear.curves import Curves
+from monitor.engine.wear.flanks import fallen
 from monitor.engine.wear.metered import depths_mm, km_per_input_turn
 from monitor.engine.wear.meters import MeterFault
 from monitor.engine.wear.premises import Premises
-from monitor.engine.wear.readings import fallen
 from monitor.engine.wear.state import FlankReading, Life, WearState
 from monitor.times import DAY_US, iso
 

@@ -10,7 +10,7 @@ from models.arrays import PITTING, Floats
 from models.train.gearbox import GearboxModel
 from monitor.domain.facts import gear_key
 from monitor.engine.duty.hourly import SENSOR_TAIL, unpack_exposure
-from monitor.engine.wear import history, measurements, readings, usage
+from monitor.engine.wear import flanks, history, measurements, readings, usage
 from monitor.engine.wear.clock import Assumed, GearboxClock, has_telemetry
 from monitor.engine.wear.habit import Habit
 from monitor.engine.wear.state import FlankReading, Life, Waypoint, WearState
@@ -113,7 +113,7 @@ class Running:
         clock_mm -= measurements.forget_unseen_past(self._state, index)
         np.maximum(clock_mm, 0, out=clock_mm)
         wear_mm = median_low(each.median[1] for _, each in found)
-        flank = readings.flank_of_sensor(life, self._model.gears[index], clock_mm[-1], wear_mm)
+        flank = flanks.flank_of_sensor(life, self._model.gears[index], clock_mm[-1], wear_mm)
         marks_mm, others_mm = clock_mm[:, flank].tolist(), clock_mm[:, 1 - flank].tolist()
 
         def point(at: int, time_us: int, wear_mm: float) -> FlankReading:

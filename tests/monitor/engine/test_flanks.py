@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from models.forecast.remaining import true_wear
-from monitor.engine.wear import estimates, readings
+from monitor.engine.wear import estimates, flanks
 from monitor.engine.wear.state import FlankReading, Life
 from tests.harness.site import HOUR, START, WHEEL, gear, steady
 
@@ -34,9 +34,9 @@ class Part:
         time_us = round(self.life.operating_s * 1e6)
         reading = FlankReading(time_us, 0.0, wear_mm, None, f"{time_us}/{factor}", self.life.counters)
         if calliper:
-            readings.add_thinning(self.life, GEAR, self.clock_mm, reading)
+            flanks.add_thinning(self.life, GEAR, self.clock_mm, reading)
         else:
-            readings.add_depth(self.life, GEAR, self.clock_mm, reading, None)
+            flanks.add_depth(self.life, GEAR, self.clock_mm, reading, None)
 
     def follow(self, years, forwards, a_year=1, calliper=False):
         for _ in range(years * a_year):
