@@ -58,7 +58,7 @@ def report(lives, changed, days_between_visits):
     print_policies(lives, changed, rivals)
 
 
-def main(gearboxes=400, seed=25, years=5):
+def main(gearboxes=200, seed=25, years=5):
     work = partial(run_depot, gearboxes=gearboxes, seed=seed, years=years)
     with ProcessPoolExecutor() as pool:
         lives, changed, visits = zip(*pool.map(work, range(math.ceil(gearboxes / DEPOT_SIZE))), strict=True)
