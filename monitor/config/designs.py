@@ -14,16 +14,16 @@ from models.materials import HV_PER_HB, Material, vickers_from_rockwell
 from models.train.gearbox import build_model
 from monitor.config.convert import check_known, convert
 from monitor.domain.facts import gear_key
+from monitor.domain.measurements import MM_PER_INCH
 from monitor.domain.units import as_given, lengths_given, unit_factor
 from monitor.errors import UsageError, suggest
 
 Table = dict[str, Any]
 
-_MM_PER_INCH = unit_factor("length", "in")
 # A key may end in the first instead of the second, and its value is then multiplied by the third.
 _OTHER_UNITS = (
-    ("_in", "_mm", _MM_PER_INCH),
-    ("_uin", "_um", _MM_PER_INCH / 1000),
+    ("_in", "_mm", MM_PER_INCH),
+    ("_uin", "_um", MM_PER_INCH / 1000),
     ("_hp", "_kw", unit_factor("power", "hp")),
     ("_ksi", "_mpa", 6.894757),
 )
@@ -98,10 +98,10 @@ def _in_our_units(table: Table, kind: type[Design | Stage | Gear | Material], wh
                 raise UsageError(f"{where}.{key}: give a positive number")
             if our_key in table:
                 raise UsageError(f"{where}: {key} and {our_key} are both set; keep one")
-            table[our_key] = _MM_PER_INCH / value if is_pitch else factor * value
+            table[our_key] = MM_PER_INCH / value if is_pitch else factor * value
             for span in getattr(known[our_key].type, "__metadata__", ()):
                 if not span.low <= table[our_key] <= span.high:
-                    low, high = sorted(_MM_PER_INCH / end if is_pitch else end / factor for end in span)
+                    low, high = sorted(MM_PER_INCH / end if is_pitch else end / factor for end in span)
                     raise UsageError(
                         f"{where}.{key} = {value} is out of range: give a value from {low:.4g} to {high:.4g}"
                     )

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 
+from monitor.domain.measurements import MM_PER_INCH
 from monitor.errors import UsageError
 
 _LBF_FT = 1.3558179483314004
@@ -48,7 +49,7 @@ _UNITS: dict[str, list[tuple[float, str]]] = {
     "length": [
         (1, "mm, millimetre, millimetres, millimeter, millimeters, мм"),
         (1e-3, "µm, um, micron, microns, micrometre, micrometres, micrometer, micrometers, мкм"),
-        (25.4, 'inch, in, inches, "'),
+        (MM_PER_INCH, 'inch, in, inches, "'),
         (0.0254, "thou, mil, mils"),
         (10, "cm, см"),
         (1e3, "m, м"),
@@ -112,7 +113,7 @@ def unit_factor(quantity: str, name: str) -> float:
     return unit_scale(quantity, name)[0]
 
 
-_LENGTH_NAMES = {factor: names.split(", ")[0] for factor, names in _UNITS["length"]} | {25.4: "in"}
+_LENGTH_NAMES = {factor: names.split(", ")[0] for factor, names in _UNITS["length"]} | {MM_PER_INCH: "in"}
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]\d+)?"
 # What is in quotes is the user's own text.
 _LENGTHS = re.compile(
@@ -147,7 +148,7 @@ def as_given(refusal: object, units_mm: Mapping[str, float]) -> str:
             return (
                 " to ".join(f"{float(each) / size:.4g}" for each in span if each) + f" {_LENGTH_NAMES[size]}"
             )
-        name = f"{stem}_in" if size == 25.4 else f"{stem} ({_LENGTH_NAMES[size]})"
+        name = f"{stem}_in" if size == MM_PER_INCH else f"{stem} ({_LENGTH_NAMES[size]})"
         return name + (f"{between}{round(float(value) / size, 5):g}" if value else "")
 
     return _LENGTHS.sub(reworded, str(refusal))
